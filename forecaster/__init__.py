@@ -1,0 +1,1 @@
+"""Solar radiation forecasts with intervals."""

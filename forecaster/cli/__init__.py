@@ -1,0 +1,31 @@
+"""The `forecaster` command. Each command parses, calls one use case and prints; heavy imports wait until it runs."""
+
+import sqlite3
+import sys
+
+import typer
+
+from forecaster.core.errors import ForecasterError, InputError
+
+app = typer.Typer(
+    help="Solar radiation forecasts with intervals.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _start() -> None:
+    from forecaster.core.logs import configure_logging
+
+    configure_logging()
+
+
+def main() -> None:
+    try:
+        app(prog_name="forecaster")
+    except (ForecasterError, OSError, sqlite3.Error) as error:
+        print(f"forecaster: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

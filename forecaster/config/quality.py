@@ -1,0 +1,5 @@
+from forecaster.config.fields import Section
+
+
+class QualitySettings(Section):
+    """How a site's measurements are flagged."""

@@ -1,0 +1,47 @@
+"""What is known about a site, with the time at which each value became known."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from forecaster.core.arrays import Floats, Times
+from forecaster.core.site import Site
+
+
+@dataclass(frozen=True)
+class Measured:
+    """One variable's usable values, in time order. Missing and flagged periods have no entry."""
+
+    start: Times
+    value: Floats
+    known: Times
+    """The first issue time that may use the value: the end of the last row behind it, plus the source's delay."""
+    delay: int = 0
+    """Seconds after its end by which a period was due, so that its absence is known too."""
+
+
+@dataclass(frozen=True)
+class Runs:
+    """One weather model's forecasts as hourly means, sorted by run and then by hour. Missing values are NaN."""
+
+    run_time: Times
+    start: Times
+    values: Mapping[str, Floats]
+    delay: int
+    """A run is usable once `run_time + delay` has come."""
+
+
+@dataclass(frozen=True)
+class History:
+    """A site's data by variable name. It may reach past an issue time: features hide what was not yet known."""
+
+    site: Site
+    hourly: Mapping[str, Measured] = field(default_factory=dict)
+    """Means over UTC hours."""
+    daily: Mapping[str, Measured] = field(default_factory=dict)
+    """Values of local days from sources that have nothing finer; `ghi` is still mean W/m²."""
+    monthly: Mapping[str, Measured] = field(default_factory=dict)
+    """Values of local months from sources that have nothing finer."""
+    nwp: Mapping[str, Runs] = field(default_factory=dict)
+    """By source name, in the order of the settings."""
+    daily_only: bool = False
+    """The site has daily radiation and never had any hourly, measured or modelled; it gets no hourly forecast."""

@@ -1,0 +1,1 @@
+"""Drive the pipeline by the wall clock."""

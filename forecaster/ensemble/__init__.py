@@ -1,0 +1,1 @@
+"""Choose, blend and calibrate members."""

@@ -1,0 +1,1 @@
+"""History as of an issue time, turned into arrays."""

@@ -1,0 +1,1 @@
+"""One module for each member of the ensemble."""

@@ -1,0 +1,1 @@
+"""The local state: one SQLite database and the model registry."""

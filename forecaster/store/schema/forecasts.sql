@@ -1,0 +1,24 @@
+CREATE TABLE forecasts (
+    site TEXT NOT NULL,
+    issued INTEGER NOT NULL,
+    horizon TEXT NOT NULL,
+    step INTEGER NOT NULL,
+    start INTEGER NOT NULL,
+    end INTEGER NOT NULL,
+    mean REAL NOT NULL,
+    quantiles BLOB NOT NULL, -- little-endian int32, in thousandths
+    method TEXT NOT NULL,
+    model TEXT NOT NULL,
+    clear_sky REAL NOT NULL,
+    reference REAL NOT NULL,
+    cell INTEGER NOT NULL,
+    pending INTEGER NOT NULL, -- 1 until calibration has learnt from the row, or given up on it
+    PRIMARY KEY (site, issued, horizon, step)
+) WITHOUT ROWID;
+
+CREATE INDEX forecasts_pending ON forecasts (site, end) WHERE pending;
+
+CREATE TABLE calibration (
+    site TEXT PRIMARY KEY,
+    state TEXT NOT NULL -- JSON
+);
