@@ -3,10 +3,10 @@
 import re
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from forecaster.core.clock import DAY, HOUR, MINUTE, parse_time
 from forecaster.core.errors import InputError
@@ -35,6 +35,11 @@ def parse_duration(text: object) -> int:
     if not isinstance(text, str) or not re.fullmatch(f"(?:{part})+", text.strip()):
         raise ValueError(f'{text!r} is not a duration: write a number and a unit in quotes, like "15m", "8h" or "30d"')
     return round(sum(float(number) * _SECONDS[unit] for number, unit in re.findall(part, text)))
+
+
+def lasting(default: str, **limits: Any) -> Any:
+    """Declare a `Duration` field, whose default is text although its value is a number."""
+    return Field(default, **limits)
 
 
 def _parse_moment(value: object) -> int:
@@ -71,7 +76,7 @@ def _check_name(name: str) -> str:
 
 
 Duration = Annotated[int, BeforeValidator(parse_duration)]
-"""Written as "8h", held as seconds. Give a default as text: `Field("8h")`."""
+"""Written as "8h", held as seconds."""
 Moment = Annotated[int, BeforeValidator(_parse_moment)]
 """Written as a date or a time, UTC unless it says otherwise; held as seconds since 1970."""
 LocalPath = Annotated[Path, AfterValidator(_beside_file)]

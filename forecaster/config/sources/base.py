@@ -1,6 +1,4 @@
-from pydantic import Field
-
-from forecaster.config.fields import Duration, Name, Section
+from forecaster.config.fields import Duration, Name, Section, lasting
 
 
 class SourceSettings(Section):
@@ -10,7 +8,7 @@ class SourceSettings(Section):
     """The format or service."""
     name: Name | None = None
     """Identifies the source's rows in the store, logs and metrics. Default: its kind; two of one kind need names."""
-    delay: Duration = Field("0s")
+    delay: Duration = lasting("0s")
     """How long after its end an observation, or after its run time a model run, has arrived."""
     backup: bool = False
     """This source's radiation is a second pyranometer, which fills in for the first and is compared with it."""
