@@ -1,5 +1,7 @@
 """The `forecaster` command. Each command parses, calls one use case and prints; heavy imports wait until it runs."""
 
+import importlib
+import importlib.util
 import sqlite3
 import sys
 
@@ -14,6 +16,29 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+_COMMANDS = {
+    "demo": "demo",
+    "init": "init",
+    "inspect": "inspect",
+    "check": "check",
+    "run": "run",
+    "status": "status",
+    "ingest": "ingest",
+    "backfill": "ingest",
+    "forecast": "forecast",
+    "retrain": "retrain",
+    "backtest": "backtest",
+    "estimate": "estimate",
+    "explain": "explain",
+    "backup": "backup",
+}
+for _name, _module in _COMMANDS.items():
+    if importlib.util.find_spec(f"forecaster.cli.{_module}"):
+        app.command(_name)(getattr(importlib.import_module(f"forecaster.cli.{_module}"), _name))
+if importlib.util.find_spec("forecaster.cli.models"):
+    app.add_typer(importlib.import_module("forecaster.cli.models").app, name="models")
 
 
 @app.callback()
