@@ -1,0 +1,193 @@
+"""Queue points for InfluxDB, and send what is queued."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import structlog
+
+from forecaster.config import Config, SiteSettings
+from forecaster.core.errors import ForecasterError
+from forecaster.sinks import lines
+from forecaster.store import outbox
+from forecaster.store.database import Store
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from forecaster.sinks.influx import WriteError, Writer
+
+BATCH_POINTS = 5000
+PARCEL_POINTS = 200
+PASS_SECONDS = 60
+"""A pass ends after this long, so that a backlog on a slow server does not hold up what has been issued since."""
+_PATIENCE = 3
+"""How many unexplained failures in a row show that the server is at fault, and not the points."""
+
+log = structlog.get_logger()
+
+
+def queue_forecasts(store: Store, config: Config, table: pd.DataFrame, measurement: str = lines.FORECAST) -> None:
+    """Queue whole issues. One that was queued before is left out, even if the store has since forgotten it."""
+    if config.influxdb is None:
+        return
+    issues: dict[tuple[str, int], list[str]] = {}
+    points = lines.forecast_points(table, measurement)
+    for site_name, issued, line in zip(table["site"].tolist(), table["issued"].tolist(), points, strict=True):
+        issues.setdefault((site_name, issued), []).append(line)
+    with store.transaction():
+        for (site_name, issued), issue in issues.items():
+            if outbox.claim(store, site_name, measurement, issued):
+                outbox.add(store, site_name, issued, issue)
+
+
+def queue_observations(store: Store, config: Config, site: SiteSettings, since: int, until: int) -> None:
+    """Queue what is new or corrected in the hours that start from `since` to `until`, and in their local days."""
+    if config.influxdb is None:
+        return
+    from forecaster.pipeline.observed import observed_periods
+
+    periods = observed_periods(store, site, max(since, until - config.influxdb.observed_history), until)
+    with store.transaction():
+        points = sorted(
+            (start, lines.observed_point(site.name, horizon, start, revision, ghi, clear_sky[start]))
+            for horizon, (values, clear_sky) in periods.items()
+            for start, revision, ghi in outbox.revise(store, site.name, horizon, values)
+        )
+        for first in range(0, len(points), PARCEL_POINTS):
+            parcel = points[first : first + PARCEL_POINTS]
+            outbox.add(store, site.name, parcel[-1][0], [line for _, line in parcel])
+
+
+def queue_scores(
+    store: Store, config: Config, site_name: str, time: int, scores: Iterable[Mapping[str, str | float | None]]
+) -> None:
+    """Queue a point for each row: its texts, such as `horizon` and `leads`, are tags, and its numbers float fields.
+
+    The first scores of a site and time stand.
+    """
+    if config.influxdb is None:
+        return
+    points = []
+    for row in scores:
+        tags = {name: value for name, value in row.items() if isinstance(value, str)}
+        numbers = {name: value for name, value in row.items() if not isinstance(value, str) and lines.is_finite(value)}
+        if numbers:
+            points.append(lines.point(lines.SCORE, {**tags, "site": site_name}, time, numbers))
+    with store.transaction():
+        if points and outbox.claim(store, site_name, lines.SCORE, time):
+            outbox.add(store, site_name, time, points)
+
+
+@dataclass
+class DeliveryReport:
+    delivered: int = 0
+    refused: int = 0
+    """Points that the server will never accept, now set aside."""
+    waiting: int = 0
+    error: str | None = None
+    retry_after: int = 0
+    """Seconds for which the server asked to be left alone."""
+
+
+def deliver(store: Store, config: Config, now: int) -> DeliveryReport:
+    """Send the outbox, freshest first. What cannot be sent stays, and the report says why."""
+    report = DeliveryReport()
+    if config.influxdb is None or not (queue := outbox.waiting(store)):
+        return report
+    from forecaster.sinks.influx import WriteError, Writer
+
+    try:
+        with Writer(config.influxdb) as writer:
+            _Pass(store, writer, now, report).send(queue)
+    except ForecasterError as error:
+        report.error = str(error)
+        report.retry_after = error.retry_after if isinstance(error, WriteError) else 0
+    outbox.note_attempt(store, now, report.error)
+    if (report.error or report.refused) and (dropped := outbox.trim(store)):
+        log.error("the outbox is full: its oldest points are given up", points=dropped)
+    report.waiting = outbox.summary(store).waiting
+    return report
+
+
+class _Pass:
+    """One go through the outbox. A point that is sent twice has the same values, so sending again is always safe."""
+
+    def __init__(self, store: Store, writer: Writer, now: int, report: DeliveryReport) -> None:
+        self.store, self.writer, self.now, self.report = store, writer, now, report
+        self.deadline = time.monotonic() + PASS_SECONDS
+        self.server_works = False
+        self.unexplained = 0
+
+    def send(self, queue: list[tuple[int, int]]) -> None:
+        for ids in _batches(queue):
+            parcels = outbox.read(self.store, ids)
+            if len(parcels) > 1 and not self._write([line for parcel in parcels for line in parcel.lines]):
+                with self.store.transaction():
+                    for parcel in parcels:
+                        self._settle(parcel, {})
+                parcels = []
+            for parcel in parcels:
+                self._send_parcel(parcel)
+                if time.monotonic() > self.deadline:
+                    break
+            if time.monotonic() > self.deadline:
+                return
+
+    def _write(self, points: list[str]) -> WriteError | None:
+        """Return a failure that the points may have caused, and raise any other."""
+        from forecaster.sinks.influx import WriteError
+
+        try:
+            self.writer.write(points)
+        except WriteError as error:
+            if error.blames_points or error.status in (400, 500):
+                return error
+            raise
+        self.server_works, self.unexplained = True, 0
+        return None
+
+    def _send_parcel(self, parcel: outbox.Parcel) -> None:
+        failures = dict(self._failures(parcel.lines))
+        for error in failures.values():
+            # Keep a parcel unless its points are surely at fault, but let the others pass it.
+            if not error.blames_points and not (error.status == 400 and self.server_works):
+                self.report.error = str(error)
+                return
+        self._settle(parcel, {line: str(error) for line, error in failures.items()})
+
+    def _failures(self, points: list[str]) -> Iterator[tuple[str, WriteError]]:
+        """Send points, halving what fails until it is small enough or the culprits are found."""
+        if not (error := self._write(points)):
+            return
+        if len(points) > 1 and error.status != 500:
+            yield from self._failures(points[: len(points) // 2])
+            yield from self._failures(points[len(points) // 2 :])
+            return
+        if not error.blames_points and not (error.status == 400 and self.server_works):
+            self.unexplained += 1
+            if self.unexplained >= _PATIENCE:
+                raise error
+        yield from ((line, error) for line in points)
+
+    def _settle(self, parcel: outbox.Parcel, refusals: dict[str, str]) -> None:
+        outbox.settle(self.store, parcel, refusals, self.now)
+        self.report.delivered += len(parcel.lines) - len(refusals)
+        self.report.refused += len(refusals)
+        if refusals:
+            log.warning("points set aside", site=parcel.site, points=len(refusals), why=next(iter(refusals.values())))
+
+
+def _batches(queue: list[tuple[int, int]]) -> Iterator[list[int]]:
+    ids, total = [], 0
+    for parcel_id, points in queue:
+        ids.append(parcel_id)
+        total += points
+        if total >= BATCH_POINTS:
+            yield ids
+            ids, total = [], 0
+    if ids:
+        yield ids

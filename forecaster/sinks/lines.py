@@ -1,0 +1,64 @@
+"""InfluxDB's line protocol, with times in seconds. Every point that the product writes is spelt here."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, TypeGuard
+
+from forecaster.core.forecast import QUANTILES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORECAST = "gsr_forecast"
+OBSERVED = "gsr_observed"
+SCORE = "gsr_score"
+
+_TAG_ESCAPES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ ", "\n": r"\ "})
+_TEXT_ESCAPES = str.maketrans({'"': r"\"", "\\": r"\\", "\n": " "})
+
+
+def is_finite(value: float | None) -> TypeGuard[float]:
+    return value is not None and math.isfinite(value)
+
+
+def point(
+    measurement: str,
+    tags: Mapping[str, object],
+    time: int,
+    floats: Mapping[str, float | None],
+    integers: Mapping[str, int] | None = None,
+    texts: Mapping[str, str] | None = None,
+) -> str:
+    """Spell one point. A field's type follows from its argument, never from its value; a missing float is left out."""
+    key = "".join(f",{name}={str(value).translate(_TAG_ESCAPES)}" for name, value in sorted(tags.items()))
+    fields = [
+        *(f"{name}={float(value)!r}" for name, value in floats.items() if is_finite(value)),
+        *(f"{name}={int(value)}i" for name, value in (integers or {}).items()),
+        *(f'{name}="{value.translate(_TEXT_ESCAPES)}"' for name, value in (texts or {}).items()),
+    ]
+    return f"{measurement}{key} {','.join(fields)} {int(time)}"
+
+
+def forecast_points(table: pd.DataFrame, measurement: str = FORECAST) -> list[str]:
+    """Spell each row of a forecast table."""
+    names = [name for name in ("mean", *QUANTILES, "clear_sky") if name in table]
+    numbers = table[names].to_numpy(float).round(3).tolist()
+    labels = (table[name].tolist() for name in ("site", "horizon", "lead", "start", "issued", "method", "model"))
+    return [
+        point(
+            measurement,
+            {"site": site, "horizon": horizon, "lead": int(lead)},
+            start,
+            dict(zip(names, values, strict=True)),
+            {"issued": issued, "lead_hours": lead},
+            {"method": method, "model": model},
+        )
+        for values, site, horizon, lead, start, issued, method, model in zip(numbers, *labels, strict=True)
+    ]
+
+
+def observed_point(site_name: str, horizon: str, start: int, revision: int, ghi: float | None, clear_sky: float) -> str:
+    tags = {"site": site_name, "horizon": horizon, "revision": revision}
+    return point(OBSERVED, tags, start, {"ghi": ghi, "clear_sky": clear_sky}, {"revision_number": revision})
