@@ -4,6 +4,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from forecaster.config.fields import LocalPath, Name, Section, Zone
+from forecaster.config.fleet import FleetSettings
 from forecaster.config.lifecycle import RetentionSettings, RetrainSettings
 from forecaster.config.quality import QualitySettings
 from forecaster.config.service import HttpSettings, InfluxSettings, ScheduleSettings
@@ -57,6 +58,7 @@ class Config(Section):
     training: TrainingSettings = Field(default_factory=TrainingSettings)
     retrain: RetrainSettings = Field(default_factory=RetrainSettings)
     retention: RetentionSettings = Field(default_factory=RetentionSettings)
+    fleet: FleetSettings = Field(default_factory=FleetSettings)
     sites: tuple[SiteSettings, ...] = Field(min_length=1)
 
     @model_validator(mode="after")

@@ -1,0 +1,129 @@
+"""Run one function over many tasks: in local processes, or on a Dask cluster.
+
+The function must be importable, and tasks and results picklable. A task whose worker dies is run again.
+"""
+
+import multiprocessing
+import os
+import threading
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+from itertools import chain, islice
+from multiprocessing.connection import Connection
+from typing import Self, TypeVar
+
+from forecaster.core.errors import ForecasterError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_ATTEMPTS = 2
+
+
+class Executor(ABC):
+    shares_disk: bool
+    """Whether a task can use this machine's paths."""
+    workers: int
+
+    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+        """Yield the results in the order of the tasks, and raise a task's exception in its place."""
+        return (outcome() for outcome in self.outcomes(function, tasks))
+
+    def outcomes(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Callable[[], Result]]:
+        """Yield for each task a call that waits for its result or raises, so that one failure need not end the rest.
+
+        Tasks are drawn only a little ahead of the workers, so a generator of large ones takes little memory.
+        """
+        waiting: deque[Callable[[], Result]] = deque()
+        for task in tasks:
+            waiting.append(self._start(partial(function, task)))
+            if len(waiting) >= 2 * self.workers:
+                yield waiting.popleft()
+        while waiting:
+            yield waiting.popleft()
+
+    @abstractmethod
+    def _start(self, work: Callable[[], Result]) -> Callable[[], Result]: ...
+
+    @abstractmethod
+    def close(self) -> None:
+        """Abandon whatever is still at work."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class LocalExecutor(Executor):
+    """Each worker is a pool of its own, because a death breaks a whole pool and hides whose task caused it."""
+
+    shares_disk = True
+
+    def __init__(self, workers: int | None = None) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        self.workers = workers or max(1, cores // 2)
+        self._threads = ThreadPoolExecutor(self.workers)
+        self._pools: dict[int, ProcessPoolExecutor] = {}
+        self._context = multiprocessing.get_context("spawn")
+        self._lifeline, self._held_end = self._context.Pipe(duplex=False)
+        self._closed = False
+
+    def outcomes(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Callable[[], Result]]:
+        rest = iter(tasks)
+        first = list(islice(rest, 2)) if self.workers > 1 else []
+        if len(first) < 2:
+            return (partial(function, task) for task in chain(first, rest))
+        return super().outcomes(function, chain(first, rest))
+
+    def _start(self, work: Callable[[], Result]) -> Callable[[], Result]:
+        return self._threads.submit(self._run, work).result
+
+    def _run(self, work: Callable[[], Result]) -> Result:
+        slot = threading.get_ident()
+        for _ in range(_ATTEMPTS):
+            if self._closed:
+                break
+            if slot not in self._pools:
+                self._pools[slot] = ProcessPoolExecutor(1, self._context, _prepare_worker, (self._lifeline,))
+            try:
+                return self._pools[slot].submit(work).result()
+            except BrokenProcessPool:
+                self._pools.pop(slot).shutdown()
+        raise ForecasterError("a worker process died twice on the same task: if memory ran out, lower `fleet.workers`")
+
+    def close(self) -> None:
+        self._closed = True
+        self._held_end.close()
+        self._threads.shutdown(cancel_futures=True)
+        for pool in self._pools.values():
+            pool.shutdown()
+        self._lifeline.close()
+
+
+def _prepare_worker(lifeline: Connection) -> None:
+    from forecaster.core.logs import configure_logging
+
+    def end_with_parent() -> None:
+        # Nothing is ever sent: the pipe closes when the parent is done, or killed.
+        lifeline.poll(None)
+        os._exit(0)
+
+    configure_logging()
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def open_executor(scheduler: str | None = None, workers: int | None = None) -> Executor:
+    """Use the Dask cluster at `scheduler`, or else local processes. A lone local task runs in this process."""
+    if scheduler is None:
+        return LocalExecutor(workers)
+    try:
+        from forecaster.core.cluster import DaskExecutor
+    except ImportError:
+        raise ForecasterError('`fleet.scheduler` needs Dask: install it with pip install ".[dask]"') from None
+    return DaskExecutor(scheduler, workers)

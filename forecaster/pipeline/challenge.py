@@ -1,0 +1,82 @@
+"""Train and judge a challenger from data alone, with no store, so that any machine can do it."""
+
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from forecaster.config.training import Effort, TrainingSettings
+from forecaster.core.history import History
+from forecaster.core.progress import Progress, part, silent
+from forecaster.ensemble.model import Model
+from forecaster.ensemble.training import train
+from forecaster.ensemble.trial import judge
+from forecaster.store.manifest import Files, Manifest, checksum, plain, read_files, write_files
+
+
+@dataclass(frozen=True)
+class Challenge:
+    history: History
+    until: int
+    settings: TrainingSettings
+    effort: Effort
+    champion_version: str | None
+    champion: Files | None
+    work_dir: Path | None = None
+    progress: Progress = silent
+
+
+@dataclass(frozen=True)
+class Challenger:
+    manifest: Manifest
+    files: Files
+    promote: bool
+    reason: str
+    judged_against: str | None
+
+
+def run_challenge(task: Challenge) -> Challenger:
+    champion = None
+    if task.champion is not None and task.champion_version is not None:
+        champion = unpack(task.champion)
+        champion.version = task.champion_version
+    model = train(
+        task.history,
+        task.until,
+        task.settings,
+        task.effort,
+        previous=champion,
+        work_dir=task.work_dir,
+        progress=part(task.progress, 0.0, 0.95),
+    )
+    task.progress("judging the challenger", 0.95)
+    return put_on_trial(pack(model), champion, task.history, task.until)
+
+
+def put_on_trial(files: Files, champion: Model | None, history: History, until: int) -> Challenger:
+    """The model is judged as loaded from its files, since those are what would be used."""
+    model = unpack(files)
+    verdict = judge(model, champion, history, until)
+    manifest = Manifest(
+        forecaster_version=metadata.version("forecaster"),
+        site=model.site,
+        trained_from=model.trained_from,
+        trained_until=model.trained_until,
+        effort=model.effort,
+        description=plain(model.describe()),
+        scores=plain(verdict.figures),
+        checksums={name: checksum(content) for name, content in files.items()},
+    )
+    return Challenger(manifest, files, bool(verdict.promote), verdict.reason, champion.version if champion else None)
+
+
+def pack(model: Model) -> Files:
+    with TemporaryDirectory(prefix="forecaster-") as folder:
+        model.save(Path(folder))
+        return read_files(Path(folder))
+
+
+def unpack(files: Files) -> Model:
+    with TemporaryDirectory(prefix="forecaster-") as folder:
+        write_files(files, Path(folder))
+        return Model.load(Path(folder))

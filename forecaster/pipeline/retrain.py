@@ -1,0 +1,227 @@
+"""Decide when a site is retrained, and carry out requests."""
+
+from __future__ import annotations
+
+import sqlite3
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
+
+import structlog
+
+from forecaster.config import Config, SiteSettings
+from forecaster.config.lifecycle import RetrainSettings
+from forecaster.core.clock import DAY, HOUR
+from forecaster.core.errors import ForecasterError
+from forecaster.core.executor import Executor, open_executor
+from forecaster.pipeline.champion import Champions
+from forecaster.store import registry, requests, verification
+from forecaster.store.database import Store
+from forecaster.store.manifest import Files
+from forecaster.store.paths import work_folder
+from forecaster.store.requests import Cause, Outcome, Request
+
+if TYPE_CHECKING:
+    from forecaster.pipeline.challenge import Challenge, Challenger
+
+log = structlog.get_logger()
+
+
+def due(store: Store, config: Config, site: SiteSettings, now: int) -> Cause | None:
+    """Return why the site should be retrained now, if it should and is not already waiting to be."""
+    attempts = requests.recent(store, site.name)
+    if not config.retrain.automatic or any(attempt.finished is None for attempt in attempts):
+        return None
+    # What a clock that ran ahead left in the future must not hold training back until then.
+    attempts = [attempt for attempt in attempts if _ended(attempt) <= now + DAY]
+    if attempts and now < _ended(attempts[0]) + _backoff(attempts, config.retrain):
+        return None
+    line = registry.succession(store, site.name)
+    if not line:
+        return "no model" if _enough_data(store, site, now) else None
+    if line[0].fault is not None:
+        return "model fault"
+    # An operator's rollback or promotion is given as long as a new model would be.
+    changed = max(entry.decided for entry in registry.versions(store, site.name) if entry.standing != "rejected")
+    age = abs(now - changed)
+    data = line[0].trained_until - line[0].trained_from
+    if age >= min(config.retrain.every, max(data // 2, 7 * DAY)):
+        return "schedule"
+    rested = min([age, *(now - _ended(attempt) for attempt in attempts if attempt.state != "failed")])
+    if rested >= config.retrain.cooling_off and any(d.since is not None for d in verification.drift(store, site.name)):
+        return "drift"
+    return None
+
+
+def _ended(attempt: Request) -> int:
+    return attempt.finished or attempt.requested
+
+
+def _backoff(attempts: Sequence[Request], settings: RetrainSettings) -> int:
+    """A failure may pass by itself; a rejection stands until there are new days to judge on."""
+    state = attempts[0].state
+    if state == "promoted":
+        return 0
+    repeats = len(list(takewhile(lambda attempt: attempt.state == state, attempts))) - 1
+    first, longest = (2 * DAY, 16 * DAY) if state == "rejected" else (HOUR, DAY)
+    return min(first * 2**repeats, longest, settings.every)
+
+
+def _enough_data(store: Store, site: SiteSettings, now: int) -> bool:
+    from forecaster.ensemble.trial import enough_data
+    from forecaster.pipeline.history import load_history
+
+    return enough_data(load_history(store, site, until=now), now)
+
+
+def request_if_due(store: Store, config: Config, site: SiteSettings, now: int) -> int | None:
+    """Queue a request if one is due, and return its id."""
+    cause = due(store, config, site, now)
+    return requests.submit(store, site.name, cause, config.retrain.effort, now) if cause else None
+
+
+def run_request(config: Config, request_id: int, now: int) -> Request:
+    """Train, judge and perhaps promote, and return the request as it then stands. A failure is recorded, not raised."""
+    return run_requests(config, [request_id], now)[0]
+
+
+def run_requests(config: Config, request_ids: Sequence[int], now: int) -> list[Request]:
+    """Run several requests side by side on the fleet. One whose site another process is training is left alone."""
+    with Store(config.state_dir) as store:
+        try:
+            executor = open_executor(config.fleet.scheduler, config.fleet.workers)
+        except ForecasterError as error:
+            for request, lock in _claim(store, request_ids):
+                with lock:
+                    _fail(store, request, now, error)
+        else:
+            _run_on(executor, store, config, request_ids, now)
+        return [requests.get(store, request_id) for request_id in request_ids]
+
+
+def _claim(store: Store, request_ids: Sequence[int]) -> Iterator[tuple[Request, BinaryIO]]:
+    for request_id in request_ids:
+        if lock := requests.claim(store, request_id):
+            yield requests.get(store, request_id), lock
+
+
+def _run_on(executor: Executor, store: Store, config: Config, request_ids: Sequence[int], now: int) -> None:
+    from forecaster.pipeline.challenge import run_challenge
+
+    under_way: deque[tuple[Request, BinaryIO]] = deque()
+
+    def tasks() -> Iterator[Challenge]:
+        for request, lock in _claim(store, request_ids):
+            locks.enter_context(lock)
+            try:
+                task = _prepare(store, config, request, now, executor.shares_disk)
+            except Exception as error:  # One site's trouble must not stop the others.
+                with lock:
+                    _fail(store, request, now, error)
+                continue
+            under_way.append((request, lock))
+            yield task
+
+    with ExitStack() as locks, executor:
+        for outcome in executor.outcomes(run_challenge, tasks()):
+            request, lock = under_way.popleft()
+            with lock:
+                try:
+                    _conclude(store, config, request, outcome(), now)
+                except Exception as error:
+                    _fail(store, request, now, error)
+
+
+def _prepare(store: Store, config: Config, request: Request, now: int, shares_disk: bool) -> Challenge:
+    from forecaster.pipeline.challenge import Challenge
+    from forecaster.pipeline.history import load_history
+
+    site = config.select_one(request.site)
+    requests.report(store, request.id, "reading the history", 0.0)
+    history = load_history(store, site, until=now)
+    version = files = None
+    if champion := Champions().get(store, site):
+        version = champion.version
+        _, files = registry.read(store, registry.find(store, site.name, version))
+    task = Challenge(history, now, config.training, request.effort, version, files)
+    if not shares_disk:
+        requests.report(store, request.id, "training on the cluster", 0.0)
+        return task
+    work_dir = work_folder(store.state_dir, site.name)
+    work_dir.mkdir(parents=True, exist_ok=True)
+    return replace(task, work_dir=work_dir, progress=_Reporter(store.state_dir, request.id))
+
+
+@dataclass
+class _Reporter:
+    """Writes progress to the store, from whichever process trains."""
+
+    state_dir: Path
+    request_id: int
+    _activity: str = ""
+    _done: float = 0.0
+
+    def __call__(self, activity: str, done: float) -> None:
+        if activity != self._activity or abs(done - self._done) >= 0.01:
+            self._activity, self._done = activity, done
+            with suppress(sqlite3.Error, ForecasterError), Store(self.state_dir) as store:
+                requests.report(store, self.request_id, activity, done)
+
+
+def _conclude(store: Store, config: Config, request: Request, challenger: Challenger, now: int) -> None:
+    def finish(entry: registry.Version) -> None:
+        outcome: Outcome = "promoted" if entry.standing == "promoted" else "rejected"
+        requests.finish(store, request.id, now, outcome, entry.reason, entry.version)
+
+    admit(store, config, config.select_one(request.site), challenger, now, finish)
+
+
+def admit(
+    store: Store,
+    config: Config,
+    site: SiteSettings,
+    challenger: Challenger,
+    now: int,
+    with_it: Callable[[registry.Version], None] = lambda entry: None,
+) -> registry.Version:
+    """Store a judged challenger and act on its verdict. `with_it` writes in the same transaction."""
+    while True:
+        with store.transaction():
+            champion = registry.champion(store, site.name)
+            if (champion.version if champion else None) == challenger.judged_against:
+                standing: registry.Standing = "promoted" if challenger.promote else "rejected"
+                version = registry.add(
+                    store, site.name, challenger.manifest, challenger.files, now, standing, challenger.reason
+                )
+                entry = registry.find(store, site.name, version)
+                with_it(entry)
+                break
+        # The champion changed meanwhile, so the verdict was against the wrong one.
+        challenger = judge_here(store, site, challenger.files, now)
+    log.info(f"model {standing}", site=site.name, version=version, reason=challenger.reason)
+    registry.prune(store, site.name, config.retention.models)
+    return entry
+
+
+def judge_here(store: Store, site: SiteSettings, files: Files, now: int) -> Challenger:
+    from forecaster.pipeline.challenge import put_on_trial
+    from forecaster.pipeline.history import load_history
+
+    champion = Champions().get(store, site)
+    entry = registry.champion(store, site.name)
+    if (champion.version if champion else None) != (entry.version if entry else None):
+        raise ForecasterError(f"the model in use at {site.name} changed during the trial: try again")
+    return put_on_trial(files, champion, load_history(store, site, until=now), now)
+
+
+def _fail(store: Store, request: Request, now: int, error: Exception) -> None:
+    from forecaster.ensemble.training import NotEnoughData
+
+    expected = isinstance(error, ForecasterError)
+    reason = str(error) if expected else f"{type(error).__name__}: {error}"
+    log.error("retraining failed", site=request.site, reason=reason, exc_info=None if expected else error)
+    requests.finish(store, request.id, now, "too little data" if isinstance(error, NotEnoughData) else "failed", reason)
