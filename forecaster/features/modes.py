@@ -1,0 +1,78 @@
+"""The trailing window of each issue time, decomposed."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+
+from forecaster.core.arrays import Floats, Ints
+from forecaster.decomposition.settings import MemdSettings
+from forecaster.features import gaps
+from forecaster.features.past import Past
+from forecaster.features.spec import FeatureSpec
+
+TAIL = 24
+"""How many of a window's newest samples members see."""
+_TYPICAL_INDEX, _INDEX_DEVIATION = 0.7, 0.3
+_DIGEST = 16
+
+
+def windows(past: Past, spec: FeatureSpec, hourly: bool) -> Floats:
+    """Return standardised (issue, sample, channel), with gaps filled from within the window."""
+    channels = [((past.daylight_index if hourly else past.daily_index) - _TYPICAL_INDEX) / _INDEX_DEVIATION]
+    for name, deviation in spec.channels(hourly).items():
+        values = (
+            past.daylight_window(past.timeline.hourly(name)) if hourly else past.day_window(past.timeline.daily(name))
+        )
+        channels.append((values - gaps.mean(values)[:, None]) / deviation)
+    return np.nan_to_num(np.stack([gaps.filled(channel) for channel in channels], axis=-1)).astype(np.float32)
+
+
+class ModeCache:
+    """Decompositions by the content of their window and their settings, so that none is made twice."""
+
+    def __init__(self, file: Path | None = None) -> None:
+        self._file = file
+        self._kept = self._read(file) if file else {}
+        self._used: dict[bytes, bytes] = {}
+        self.computed = 0
+
+    def modes(self, samples: Floats, settings: MemdSettings | None) -> tuple[Floats, Ints]:
+        """Return (distinct window, sample, mode, channel), and which of them each given window is."""
+        salt = repr((settings, samples.shape[1:], TAIL)).encode()
+        keys = [hashlib.blake2b(salt + window.tobytes(), digest_size=_DIGEST).digest() for window in samples]
+        firsts = {key: place for place, key in enumerate(keys)}
+        places = {key: place for place, key in enumerate(firsts)}
+        which = np.array([places[key] for key in keys])
+        if settings is None:
+            return samples[list(firsts.values()), -TAIL:, None], which
+        if new := [key for key in firsts if key not in self._kept]:
+            from forecaster.decomposition.memd import decompose_windows
+
+            whole = decompose_windows(samples[[firsts[key] for key in new]].astype(float), settings)
+            tails = whole[:, :, -TAIL:].transpose(0, 2, 1, 3).astype("<f4")
+            self._kept |= {key: tail.tobytes() for key, tail in zip(new, tails, strict=True)}
+            self.computed += len(new)
+        self._used |= {key: self._kept[key] for key in firsts}
+        joined = np.frombuffer(bytearray().join(self._kept[key] for key in firsts), "<f4")
+        return joined.reshape(len(firsts), TAIL, -1, samples.shape[2]), which
+
+    def save(self) -> None:
+        """Keep what was used since the cache was opened, and nothing else."""
+        if self._file is None:
+            return
+        self._file.parent.mkdir(parents=True, exist_ok=True)
+        body = b"".join(key + len(tail).to_bytes(4, "little") + tail for key, tail in self._used.items())
+        # No atomic write is needed: a cut file fails its checksum and is ignored.
+        self._file.write_bytes(hashlib.sha256(body).digest() + body)
+
+    @staticmethod
+    def _read(file: Path) -> dict[bytes, bytes]:
+        data = file.read_bytes() if file.exists() else b""
+        kept, place = {}, 32
+        if hashlib.sha256(memoryview(data)[place:]).digest() == data[:place]:
+            while place < len(data):
+                begin = place + _DIGEST + 4
+                end = begin + int.from_bytes(data[begin - 4 : begin], "little")
+                kept[data[place : place + _DIGEST]], place = data[begin:end], end
+        return kept

@@ -1,0 +1,94 @@
+"""Inputs from a weather model."""
+
+import numpy as np
+
+from forecaster.core.arrays import Floats, Ints
+from forecaster.features import gaps
+from forecaster.features.outlook import AHEAD, BEHIND, Outlook
+from forecaster.features.table import Columns
+from forecaster.features.timeline import DAYLIGHT
+
+
+def at_issue(outlook: Outlook) -> Columns:
+    """Describe the model's recent errors."""
+    past = outlook.past
+    clear = outlook.clear[:, :BEHIND]
+    modelled = np.take_along_axis(outlook.index, (past.window_hours - past.hour[:, None] + BEHIND).clip(0), axis=1)
+    in_reach = past.window_hours >= past.hour[:, None] - BEHIND
+    error = np.where(in_reach, past.daylight_index - modelled, np.nan)
+    weights = past.timeline.sun.clear[past.window_hours]
+    columns = {f"error_{n}h": gaps.mean(error[:, -n:], weights[:, -n:]) for n in (1, 3, 12, 36)}
+    columns["error_30d"] = gaps.mean(past.index - outlook.index[:, :BEHIND], clear)
+    return columns
+
+
+def at_hours(outlook: Outlook, issue: Ints, ahead: Ints, day: tuple[Ints, Ints]) -> Columns:
+    """Describe hours that begin `ahead` hours after their issue time, in local days that span `day`."""
+    index, own_clear = outlook.index_at(issue, ahead), outlook.clear_index()
+    near = np.arange(-24, 72)
+    lit = outlook.clear[:, BEHIND + near] >= DAYLIGHT
+    clearness = np.where(lit, gaps.ratio(outlook.index[:, BEHIND + near], own_clear[:, near % 24]), np.nan).clip(0, 1.5)
+    around = clearness[issue[:, None], 24 + ahead[:, None] + np.arange(-4, 5)]
+    columns = {"index": index, "clear_index": own_clear[issue, ahead % 24], "clearness": around[:, 4]}
+    for hours in (-2, -1, 1, 2):
+        neighbour = around[:, 4 + hours]
+        columns[f"clearness_{hours:+}h"] = np.where(np.isnan(neighbour), around[:, 4], neighbour)
+    columns["clearness_mean"] = gaps.mean(around)
+    columns["clearness_lowest"] = gaps.lowest(around)
+    columns["variability"] = np.sqrt(gaps.mean(np.abs(np.diff(around, axis=1))))
+    error = (outlook.past.index - outlook.index[:, :BEHIND]).reshape(len(own_clear), -1, 24).transpose(0, 2, 1)
+    columns["same_hour_error"] = np.where(np.isnan(index), np.nan, gaps.mean(error)[issue, ahead % 24])
+    for name in outlook.weather:
+        columns[name] = _weather(outlook, name, issue, ahead)
+        columns[f"{name}_change"] = _weather(outlook, name, issue, ahead + 3) - _weather(
+            outlook, name, issue, ahead - 3
+        )
+    if (spread := _dew_spread(outlook, issue, ahead)) is not None:
+        columns["dew_spread"] = spread
+    return columns | at_days(outlook, issue, *day) | {"present": ~np.isnan(index)}
+
+
+def at_days(outlook: Outlook, issue: Ints, first: Ints, last: Ints) -> Columns:
+    """Describe the days that span `first` to `last` hours after their issue time."""
+    index = outlook.index_over(issue, first, last, needed=0.5)
+    columns = {"day_index": index, "day_present": ~np.isnan(index)}
+    columns["day_before_index"] = outlook.index_over(issue, first - 24, first, needed=0.5)
+    hours = first[:, None] + np.array([3, 7, 10, 13, 16, 20])
+    for name in outlook.weather:
+        values = _weather(outlook, name, issue[:, None], hours)
+        columns[f"day_{name}_change"] = values[:, -1] - values[:, 0]
+        columns[f"day_{name}_midday"] = gaps.mean(values[:, 2:5]) - gaps.mean(values[:, :2])
+    if (spread := _dew_spread(outlook, issue[:, None], hours)) is not None:
+        columns["day_dew_spread"] = gaps.mean(spread[:, 2:5])
+        columns["dawn_dew_spread"] = gaps.mean(spread[:, :2])
+    return columns | _beyond_the_end(outlook, issue, last, np.isnan(index))
+
+
+def _beyond_the_end(outlook: Outlook, issue: Ints, last: Ints, uncovered: Floats) -> Columns:
+    """For a day that the model does not reach, describe the last hours that it does."""
+    coming = outlook.ghi[:, BEHIND:]
+    reach = np.where(np.isnan(coming).all(axis=1), -AHEAD, gaps.last_present(coming))
+    issues = np.arange(len(reach))
+    ends = {"index": outlook.index_over(issues, reach - 11, reach + 1)}
+    for name in outlook.weather:
+        newest = _weather(outlook, name, issues, reach)
+        ends[name] = newest
+        ends |= {f"{name}_change_{n}h": newest - _weather(outlook, name, issues, reach - n) for n in (6, 23)}
+    if (spread := _dew_spread(outlook, issues, reach)) is not None:
+        ends["dew_spread"] = spread
+    beyond = last - reach[issue]
+    applies = uncovered & (reach[issue] >= 0) & (beyond > 0)
+    columns = {f"final_{name}": np.where(applies, values[issue], np.nan) for name, values in ends.items()}
+    return columns | {"nearness_to_final": np.where(applies, 24 / np.maximum(beyond, 24), 0)}
+
+
+def _weather(outlook: Outlook, name: str, issue: Ints, ahead: Ints) -> Floats:
+    values = outlook.weather_at(name, issue, ahead)
+    return np.cos(np.radians(values)) if name == "wind_direction" else values
+
+
+def _dew_spread(outlook: Outlook, issue: Ints, ahead: Ints) -> Floats | None:
+    if not {"temp_air", "temp_dew"} <= outlook.weather.keys():
+        return None
+    spread = outlook.weather_at("temp_air", issue, ahead) - outlook.weather_at("temp_dew", issue, ahead)
+    return np.sqrt(spread.clip(0))

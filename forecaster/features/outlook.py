@@ -1,0 +1,79 @@
+"""What one weather model had said by each issue time."""
+
+import numpy as np
+
+from forecaster.core.arrays import Floats, Ints, Times
+from forecaster.core.clock import DAY
+from forecaster.core.history import Runs
+from forecaster.features import gaps
+from forecaster.features.past import USUAL_DAYS, Past
+from forecaster.features.timeline import DAYLIGHT, HIGHEST_INDEX
+
+BEHIND = USUAL_DAYS * 24
+AHEAD = 9 * 24
+_WEATHER_BEHIND = 48
+_LONGEST_RUN = 50 * DAY
+
+
+class Outlook:
+    """Each hour around each issue time, from the newest usable run that has it."""
+
+    def __init__(self, past: Past, runs: Runs | None, variables: list[str], seen_until: Times) -> None:
+        self.past = past
+        reach = {"ghi": BEHIND} | dict.fromkeys(variables, _WEATHER_BEHIND)
+        values = {name: np.full((len(seen_until), back + AHEAD), np.nan, np.float32) for name, back in reach.items()}
+        if runs is not None:
+            self._overlay(values, runs, seen_until)
+        self.ghi = values.pop("ghi").clip(0)
+        """(issue, hour) from `BEHIND` hours before the issue time."""
+        self.weather = values
+        self.clear = past.timeline.sun.clear.astype(np.float32)[past.hour[:, None] + np.arange(-BEHIND, AHEAD)]
+        self.index = np.where(self.clear > 0, self.ghi / np.maximum(self.clear, DAYLIGHT), np.nan).clip(
+            0, HIGHEST_INDEX
+        )
+
+    def _overlay(self, values: dict[str, Floats], runs: Runs, seen_until: Times) -> None:
+        timeline, hours = self.past.timeline, len(self.past.timeline.sun.clear)
+        oldest = self.past.issued.min() - BEHIND * DAY // 24 - _LONGEST_RUN
+        first, last = np.searchsorted(runs.run_time, [oldest, seen_until.max() - runs.delay], "right")
+        run_times, begins = np.unique(runs.run_time[first:last], return_index=True)
+        hour = timeline.hour_at(runs.start[first:last])
+        usable = np.searchsorted(run_times + runs.delay, seen_until, "right")
+        ends = np.append(begins, len(hour))
+        for name in values.keys() & runs.values.keys():
+            given = runs.values[name][first:last]
+            good = np.flatnonzero(~np.isnan(given) & (hour >= 0) & (hour < hours))
+            newest, done = np.full(hours, -1), 0
+            padded = np.append(given, np.nan)
+            around = np.arange(AHEAD - values[name].shape[1], AHEAD)
+            for count in np.unique(usable):
+                arrived = np.searchsorted(good, ends[count])
+                np.maximum.at(newest, hour[good[done:arrived]], good[done:arrived])
+                done, issues = arrived, usable == count
+                values[name][issues] = padded[newest[self.past.hour[issues, None] + around]]
+
+    def weather_at(self, name: str, issue: Ints, ahead: Ints) -> Floats:
+        return self.weather[name][issue, (ahead + _WEATHER_BEHIND).clip(0, _WEATHER_BEHIND + AHEAD - 1)]
+
+    def index_at(self, issue: Ints, ahead: Ints) -> Floats:
+        return self.index[issue, (ahead + BEHIND).clip(0, BEHIND + AHEAD - 1)]
+
+    def index_over(self, issue: Ints, first: Ints, last: Ints, needed: float = 0.0) -> Floats:
+        """Return the index from `first` to `last` hours ahead, where the model has the `needed` share of the light."""
+        near = slice(BEHIND - _WEATHER_BEHIND, None)
+        ghi, clear = self.ghi[:, near], self.clear[:, near]
+        low, high = ((ahead + _WEATHER_BEHIND).clip(0, ghi.shape[1]) for ahead in (first, last))
+
+        def total(values: Floats) -> Floats:
+            sums = np.pad(values.cumsum(axis=1, dtype=float), ((0, 0), (1, 0)))
+            return sums[issue, high] - sums[issue, low]
+
+        covered = total(clear * ~np.isnan(ghi))
+        index = total(np.nan_to_num(ghi)) / np.maximum(covered, DAYLIGHT)
+        enough = (covered > 0) & (covered >= needed * total(clear)) & (last <= AHEAD)
+        return np.where(enough, index.clip(0, HIGHEST_INDEX), np.nan)
+
+    def clear_index(self) -> Floats:
+        """Return (issue, hours after the issue's hour of the day): the index of the model's own clear hours."""
+        by_hour = self.index[:, :BEHIND].reshape(-1, USUAL_DAYS, 24).transpose(0, 2, 1)
+        return gaps.quantiles(by_hour, 0.9)[0]

@@ -1,0 +1,131 @@
+"""What members are given: one row for each issue time and period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from forecaster.core.arrays import Bools, Floats, Ints, Times
+from forecaster.core.horizon import Horizon
+
+Columns = dict[str, Any]
+"""Named arrays of equal length, NaN where a value is missing."""
+
+
+@dataclass(frozen=True)
+class Periods:
+    """The periods forecast. Radiation, in mean W/m², is `offset + index * scale`, and members predict the index."""
+
+    issued: Times
+    start: Times
+    end: Times
+    step: Ints
+    clear: Floats
+    """The clear sky over the whole period."""
+    offset: Floats
+    """What the measured part of a period that has begun contributes."""
+    scale: Floats
+    """What the clear sky gives over the rest; 0 where nothing is uncertain."""
+    ceiling: Floats
+    """The most that is physically possible."""
+    season: Floats
+    """The share of the year that has passed."""
+    phase: Ints
+    """A class of periods with a like climate: by the sun's place for hours, by the share still open for the others."""
+    latest: Floats
+    """The newest measured index."""
+    lag: Floats
+    """Hours from the end of that measurement to the end of the period."""
+    fresh: Bools
+    """The sensor has reported lately."""
+    nwp: Floats
+    """The weather models' index."""
+
+    def __len__(self) -> int:
+        return len(self.issued)
+
+    def take(self, rows: Bools | Ints | slice) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+
+@dataclass(frozen=True)
+class Features:
+    """Inputs are float32, NaN where missing. What rows share is held once: `context` by issue, `modes` by window."""
+
+    horizon: Horizon
+    periods: Periods
+    local: Floats
+    """(row, input): what describes the period."""
+    local_names: tuple[str, ...]
+    context: Floats
+    """(issue, input): what describes the moment of issue."""
+    context_names: tuple[str, ...]
+    issue: Ints
+    """Each row's place in `context`."""
+    modes: Floats
+    """(window, sample, mode, channel): the newest samples of each decomposed window, oldest first, never NaN.
+    The modes sum to the standardised series; channel 0 is the clear-sky index."""
+    window: Ints
+    """Each row's place in `modes`."""
+
+    def __len__(self) -> int:
+        return len(self.issue)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.local_names + self.context_names
+
+    def matrix(self) -> Floats:
+        """Return (row, input), in the order of `names`."""
+        return np.hstack([self.local, self.context[self.issue]])
+
+    def take(self, rows: Bools | Ints | slice) -> Self:
+        periods = self.periods.take(rows)
+        return replace(self, periods=periods, local=self.local[rows], issue=self.issue[rows], window=self.window[rows])
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
+        issues = np.cumsum([0] + [len(part.context) for part in parts[:-1]])
+        windows = np.cumsum([0] + [len(part.modes) for part in parts[:-1]])
+        return replace(
+            parts[0],
+            periods=Periods.join([part.periods for part in parts]),
+            local=np.concatenate([part.local for part in parts]),
+            context=np.concatenate([part.context for part in parts]),
+            issue=np.concatenate([part.issue + first for part, first in zip(parts, issues, strict=True)]),
+            modes=np.concatenate([part.modes for part in parts]),
+            window=np.concatenate([part.window + first for part, first in zip(parts, windows, strict=True)]),
+        )
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Features whose outcome is known, in the order of their issue times."""
+
+    features: Features
+    target: Floats
+    """The clear-sky index that was measured."""
+
+    def __len__(self) -> int:
+        return len(self.target)
+
+    @cached_property
+    def weight(self) -> Floats:
+        """Turns a loss on the index into one in W/m², up to a factor; its mean is 1."""
+        scale = self.features.periods.scale
+        return (scale / scale.mean()).astype(np.float32) if len(scale) else scale
+
+    def take(self, rows: Bools | Ints | slice) -> Self:
+        return type(self)(self.features.take(rows), self.target[rows])
+
+
+def stack(columns: Columns) -> Floats:
+    return np.stack([np.asarray(column, np.float32) for column in columns.values()], axis=1)

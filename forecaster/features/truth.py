@@ -1,0 +1,49 @@
+"""What happened in the periods that were forecast."""
+
+import numpy as np
+import pandas as pd
+
+from forecaster.core.arrays import Floats, Times
+from forecaster.core.history import History
+from forecaster.core.horizon import DAILY, HORIZONS, Horizon
+from forecaster.features.timeline import Timeline
+
+
+def observed_watts(history: History, horizon: Horizon, start: Times, as_of: int) -> Floats:
+    """Return the mean W/m² of the periods that begin at `start`; NaN where it was not known by `as_of`."""
+    if not len(start):
+        return np.empty(0)
+    timeline = Timeline(history, int(start.min()), int(start.max()))
+    if horizon.name == "monthly":
+        return timeline.monthly_ghi(as_of)[timeline.month_at(start)]
+    if horizon.name == "daily":
+        track, positions = timeline.daily_ghi, timeline.day_at(start)
+    else:
+        track, positions = timeline.hourly_ghi, timeline.hour_at(start)
+    return track.as_of(positions[None], np.array([as_of]))[0]
+
+
+def observed(history: History, table: pd.DataFrame, as_of: int) -> Floats:
+    """Return the outcome of each row of a forecast table, in its horizon's unit."""
+    outcome = np.full(len(table), np.nan)
+    starts = table["start"].to_numpy()
+    for horizon in HORIZONS.values():
+        rows = (table["horizon"] == horizon.name).to_numpy()
+        outcome[rows] = observed_watts(history, horizon, starts[rows], as_of) * horizon.per_watt
+    return outcome
+
+
+def radiation_starts(history: History, as_of: int) -> Times:
+    """Return the start of every hour and day whose radiation was known by `as_of`, in order."""
+    series = [group["ghi"] for group in (history.hourly, history.daily) if "ghi" in group]
+    return np.sort(np.concatenate([np.empty(0, np.int64), *(s.start[s.known <= as_of] for s in series)]))
+
+
+def daily_totals(history: History, as_of: int) -> pd.DataFrame:
+    """Return `start`, `end` and `ghi` in MJ/m² for each complete local day."""
+    starts = radiation_starts(history, as_of)
+    timeline = Timeline(history, *((int(starts[0]), int(starts[-1])) if len(starts) else (as_of, as_of)))
+    days, edges = timeline.daily_ghi, timeline.day_edges
+    complete = (days.known <= as_of) & ~np.isnan(days.value)
+    totals = days.value[complete] * DAILY.per_watt
+    return pd.DataFrame({"start": edges[:-1][complete], "end": edges[1:][complete], "ghi": totals})

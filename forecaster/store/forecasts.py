@@ -1,0 +1,109 @@
+"""Issued forecasts, and the state of the calibration that learns from them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from forecaster.core.clock import DAY, HOUR
+from forecaster.core.forecast import COLUMNS, QUANTILES, WORKING_COLUMNS
+from forecaster.store.database import Store
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WHOLE = ("issued", "step", "start", "end", "cell")
+_REAL = ("mean", "clear_sky", "reference")
+_PLAIN = ("site", "horizon", "method", "model", *_WHOLE, *_REAL)
+_LONGEST_LEAD = {"hourly": 2 * DAY, "daily": 8 * DAY, "monthly": 94 * DAY}
+
+
+def save(store: Store, table: pd.DataFrame) -> None:
+    """Add an issue. One that is already there is an error: what was issued stands."""
+    packed = (table[list(QUANTILES)].to_numpy() * 1000).round().astype("<i4")
+    plain = [table[name].tolist() for name in _PLAIN]
+    values = zip(*plain, (row.tobytes() for row in packed), (table["cell"] >= 0).tolist(), strict=True)
+    with store.transaction():
+        store.db.executemany(
+            f"INSERT INTO forecasts ({', '.join(_PLAIN)}, quantiles, pending) VALUES ({'?, ' * len(_PLAIN)}?, ?)",
+            values,
+        )
+
+
+def load(
+    store: Store,
+    site: str,
+    *,
+    issued: tuple[int, int] | None = None,
+    ended: tuple[int, int] | None = None,
+    horizon: str | None = None,
+) -> pd.DataFrame:
+    """Return the forecasts issued, and ending, within the given inclusive ranges."""
+    conditions, values = ["site = ?"], list[Any]([site])
+    if issued:
+        conditions.append("issued BETWEEN ? AND ?")
+        values += issued
+    if ended:
+        # The bound on `issued` lets the primary key narrow the search.
+        conditions.append("end BETWEEN ? AND ? AND issued BETWEEN ? AND ?")
+        values += [*ended, ended[0] - _LONGEST_LEAD[horizon or "monthly"], ended[1]]
+    if horizon:
+        conditions.append("horizon = ?")
+        values.append(horizon)
+    return _select(store, "WHERE " + " AND ".join(conditions), values)
+
+
+def pending(store: Store, site: str, ended_by: int) -> pd.DataFrame:
+    """Return the forecasts whose period is over and that calibration has not yet learnt from."""
+    return _select(store, "INDEXED BY forecasts_pending WHERE pending AND site = ? AND end <= ?", [site, ended_by])
+
+
+def settle(store: Store, table: pd.DataFrame) -> None:
+    keys = zip(*(table[name].tolist() for name in ("site", "issued", "horizon", "step")), strict=True)
+    store.db.executemany("UPDATE forecasts SET pending = 0 WHERE (site, issued, horizon, step) = (?, ?, ?, ?)", keys)
+
+
+def _select(store: Store, clause: str, values: Sequence[Any]) -> pd.DataFrame:
+    import numpy as np
+    import pandas as pd
+
+    order = "issued, CASE horizon WHEN 'hourly' THEN 0 WHEN 'daily' THEN 1 ELSE 2 END, step"
+    query = f"SELECT {', '.join(_PLAIN)}, quantiles FROM forecasts {clause} ORDER BY {order}"
+    rows = store.db.execute(query, values).fetchall()
+    *plain, packed = zip(*rows, strict=True) if rows else [()] * (len(_PLAIN) + 1)
+    columns: dict[str, Any] = {
+        name: np.array(column, np.int64 if name in _WHOLE else float if name in _REAL else object)
+        for name, column in zip(_PLAIN, plain, strict=True)
+    }
+    quantiles = np.frombuffer(b"".join(packed), "<i4").reshape(-1, len(QUANTILES)) / 1000
+    columns |= dict(zip(QUANTILES, quantiles.T, strict=True))
+    columns["lead"] = (columns["end"] - columns["issued"]) // HOUR
+    return pd.DataFrame({name: columns[name] for name in (*COLUMNS, *WORKING_COLUMNS)})
+
+
+def latest_issue(store: Store, site: str, before: int = 2**62) -> int | None:
+    query = "SELECT max(issued) FROM forecasts WHERE site = ? AND issued < ?"
+    return store.db.execute(query, (site, before)).fetchone()[0]
+
+
+def latest_method(store: Store, site: str) -> str | None:
+    """Return the method of the newest issue's nearest uncertain period."""
+    row = store.db.execute(
+        "SELECT method FROM forecasts WHERE site = ? AND issued = ? ORDER BY cell < 0, horizon <> 'hourly', end LIMIT 1",
+        (site, latest_issue(store, site)),
+    ).fetchone()
+    return row[0] if row else None
+
+
+def prune(store: Store, site: str, before: int) -> None:
+    """Delete the issues made before a time."""
+    store.db.execute("DELETE FROM forecasts WHERE site = ? AND issued < ?", (site, before))
+
+
+def calibration_state(store: Store, site: str) -> str | None:
+    row = store.db.execute("SELECT state FROM calibration WHERE site = ?", (site,)).fetchone()
+    return row[0] if row else None
+
+
+def save_calibration_state(store: Store, site: str, state: str) -> None:
+    store.db.execute("INSERT OR REPLACE INTO calibration VALUES (?, ?)", (site, state))
