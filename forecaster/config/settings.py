@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 from forecaster.config.fields import LocalPath, Name, Section, Zone
 from forecaster.config.fleet import FleetSettings
 from forecaster.config.lifecycle import RetentionSettings, RetrainSettings
+from forecaster.config.plant import PlantSettings
 from forecaster.config.quality import QualitySettings
 from forecaster.config.service import HttpSettings, InfluxSettings, ScheduleSettings
 from forecaster.config.sources import AnySource
@@ -35,6 +36,8 @@ class SiteSettings(Section):
     """Where its data comes from. Where two sources give the same variable, the earlier one counts."""
     quality: QualitySettings = Field(default_factory=QualitySettings)
     """How its measurements are flagged."""
+    plant: PlantSettings | None = None
+    """Its modules and inverters, if power is to be forecast too."""
 
     @model_validator(mode="after")
     def _sources_differ(self) -> Self:

@@ -1,0 +1,100 @@
+"""Forecasts and their intervals against the site's local time."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from forecaster.charts.plot import Plot, Tick, round_ticks
+from forecaster.charts.templates import amount
+from forecaster.core import sun
+from forecaster.core.arrays import Floats
+from forecaster.core.calendar import day_start, local_day
+from forecaster.core.clock import DAY, HOUR
+from forecaster.core.forecast import FALLBACK_PREFIX
+from forecaster.core.history import History
+
+BANDS = (("q05", "q95", "outer"), ("q25", "q75", "inner"))
+LEAD_IN = DAY
+"""How much of the time before an issue its fan chart shows."""
+
+
+def local(time: float, zone: str, pattern: str) -> str:
+    return datetime.fromtimestamp(time, ZoneInfo(zone)).strftime(pattern)
+
+
+def backdrop(history: History, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return what the hourly rows of one issue are drawn over: `middle`, `measured` and `clear` for each hour."""
+    start = np.arange(rows["start"].min() - LEAD_IN, rows["end"].max(), HOUR)
+    ghi = history.hourly.get("ghi")
+    measured = pd.Series(ghi.value, ghi.start).reindex(start).to_numpy().clip(0) if ghi else np.nan
+    clear = sun.hourly(history.site, int(start[0]), len(start)).clear
+    return pd.DataFrame({"middle": start + HOUR // 2, "measured": measured, "clear": clear})
+
+
+def _draw_forecast(plot: Plot, x: Floats, rows: pd.DataFrame) -> None:
+    """Draw rows in their method's colour. `x` is (rows, points): each row's value is held across its points."""
+    fallback = rows["method"].str.startswith(FALLBACK_PREFIX).to_numpy(bool)
+    for style, chosen in (("forecast", ~fallback), ("fallback", fallback)):
+        if not chosen.any():
+            continue
+        # A single point a row is a curve, whose two colours must meet.
+        shown = chosen | np.r_[False, chosen[:-1]] if x.shape[1] == 1 else chosen
+        across = np.where(shown[:, None], x, np.nan).ravel()
+        for low, high, band in BANDS:
+            plot.band(across, *np.repeat(rows[[low, high]].to_numpy().T, x.shape[1], axis=1), f"{style} {band}")
+        plot.line(across, np.repeat(rows["mean"].to_numpy(), x.shape[1]), style)
+
+
+def _add_tips(plot: Plot, rows: pd.DataFrame, zone: str, pattern: str, unit: str) -> None:
+    for row in rows[["start", "end", "mean", "q05", "q95"]].itertuples():
+        spread = f"90% from {amount(row.q05)} to {amount(row.q95)}"
+        plot.tip(row.start, row.end, f"{local(row.start, zone, pattern)}: {amount(row.mean)} {unit}, {spread}")
+
+
+def hourly_fan(rows: pd.DataFrame, zone: str, unit: str, behind: pd.DataFrame | None = None) -> Markup:
+    """Draw the hourly rows of one issue, over a `backdrop` if there is one."""
+    issued, last = int(rows["issued"].iloc[0]), int(rows["end"].max())
+    first = issued if behind is None else issued - LEAD_IN
+    heights = [] if behind is None else behind[["measured", "clear"]].to_numpy().ravel()
+    ticks = round_ticks(np.r_[0, rows["q95"], rows["mean"], heights])
+    plot = Plot.over((first, last), ticks)
+    for time in range(first, last + 1, HOUR // 4):
+        if local(time, zone, "%d") != local(time - 1, zone, "%d"):
+            plot.upright(time, "grid")
+            plot.x_axis([Tick(time, local(time, zone, "%a %d %b"))])
+        elif (clock := local(time, zone, "%H:%M")) in ("06:00", "12:00", "18:00"):
+            plot.x_axis([Tick(time, clock, minor=True)])
+    _draw_forecast(plot, rows[["start"]].to_numpy() + HOUR / 2, rows)
+    if behind is not None:
+        plot.line(behind["middle"], behind["clear"], "clear")
+        plot.line(behind["middle"], behind["measured"], "measured")
+        plot.dots(behind["middle"], behind["measured"].where(behind["measured"] > 1), "measured", 2)
+        plot.upright(issued, "issued")
+        plot.text(issued, ticks[-1].at, "issued", "above")
+    _add_tips(plot, rows[rows["q95"] > 0], zone, "%a, hour from %H:%M", unit)
+    return plot.render(f"Hourly forecast in {unit}, issued {local(issued, zone, '%d %b %Y %H:%M')} local time")
+
+
+def period_boxes(rows: pd.DataFrame, zone: str, unit: str, measured: Floats | None = None) -> Markup:
+    """Draw daily or monthly rows, one to a period and in time order, as boxes."""
+    start, end = rows["start"].to_numpy(), rows["end"].to_numpy()
+    seen = np.full(len(rows), np.nan) if measured is None else measured
+    plot = Plot.over((start[0], end[-1]), round_ticks(np.r_[0, rows["q95"], rows["mean"], seen]))
+    crowded = len(rows) > 60
+    margin = (end - start) * (0.05 if crowded else 0.2)
+    _draw_forecast(plot, np.column_stack([start + margin, end - margin, np.full(len(rows), np.nan)]), rows)
+    plot.dots((start + end) / 2, seen, "measured", 1.6 if crowded else 3)
+
+    monthly = rows["horizon"].iloc[0] == "monthly"
+    pattern = "%b %Y" if monthly or end[-1] - start[0] > 400 * DAY else "%d %b" if len(rows) > 7 else "%a %d"
+    first_day, last_day = local_day(np.array([start[0], start[-1]]), zone)
+    middles = (start + end) / 2 if monthly else day_start(np.arange(first_day, last_day + 1), zone) + DAY / 2
+    labelled = middles[:: -(-len(middles) // 8)]
+    thin = len(middles) > (4 if monthly else 7)
+    plot.x_axis(Tick(time, local(time, zone, pattern), thin and i % 2 == 1) for i, time in enumerate(labelled))
+    if not crowded:
+        _add_tips(plot, rows, zone, "%B %Y" if monthly else "%a %d %b", unit)
+    return plot.render(f"{'Monthly' if monthly else 'Daily'} forecasts in {unit}", "low")
