@@ -138,7 +138,7 @@ MEASURES: Mapping[str, Callable[[Floats, Floats], float]] = {
     )
 }
 
-_GPI_SIGNS = {"rmse": 1, "mae": 1, "mape": 1, "relative_rmse": 1, "relative_mae": 1, "correlation": -1}
+GPI_SIGNS = {"rmse": 1, "mae": 1, "mape": 1, "relative_rmse": 1, "relative_mae": 1, "correlation": -1}
 
 
 def gpi(models: Sequence[Mapping[str, float]]) -> Floats:
@@ -146,7 +146,7 @@ def gpi(models: Sequence[Mapping[str, float]]) -> Floats:
 
     Higher is better. A measure that is undefined for any model counts for none.
     """
-    values = np.array([[model[name] for name in _GPI_SIGNS] for model in models], float)
+    values = np.array([[model[name] for name in GPI_SIGNS] for model in models], float)
     span = np.ptp(values, axis=0)
     scaled = (values - values.min(axis=0)) / np.where(span > 0, span, 1)
-    return np.nansum((np.median(scaled, axis=0) - scaled) * list(_GPI_SIGNS.values()), axis=1)
+    return np.nansum((np.median(scaled, axis=0) - scaled) * list(GPI_SIGNS.values()), axis=1)

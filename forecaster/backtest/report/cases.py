@@ -1,0 +1,133 @@
+"""Pair each forecast that can be scored with its outcome and with the reference forecasts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from forecaster.backtest.report.evidence import Evidence
+from forecaster.core import sun
+from forecaster.core.arrays import Bools, Floats, Ints, Times
+from forecaster.core.calendar import day_start, first_day, local_day, month_of
+from forecaster.core.clock import HOUR, hour_mark
+from forecaster.core.forecast import QUANTILES
+from forecaster.core.history import History
+from forecaster.core.horizon import HOURLY, MONTHLY, Horizon
+from forecaster.features.truth import observed_watts
+from forecaster.scores.probabilistic import crps
+from forecaster.scores.references import Cliper, ch_peen, persistence
+
+REFERENCES = ("persistence", "cliper", "climatology")
+
+_DAYLIGHT_HEIGHT = np.cos(np.radians(85))
+_LEAST_HOURLY_SCALE = 30.0
+"""W/m². Dividing by a dimmer clear sky would make the index of dawn wild."""
+_LEAST_DAILY_CLEAR = 1.0
+"""Mean W/m² below which a day or month is polar night."""
+_CLIMATE_LEVELS = (np.arange(100) + 0.5) / 100
+_HINDSIGHT = 2**40
+
+
+@dataclass(frozen=True)
+class Cases:
+    rows: pd.DataFrame
+    """Rows of the forecast table, with `observed`, `previous` (the period before), `crps`, `ch_peen_crps`, the
+    `REFERENCES`, the local `month` from 0, and the `block` and `issue_block`: the number of the local day, or month."""
+    members: Mapping[str, Floats]
+
+    def where(self, chosen: Bools) -> "Cases":
+        return Cases(self.rows[chosen], {name: means[chosen] for name, means in self.members.items()})
+
+
+@dataclass(frozen=True)
+class _Record:
+    """Every period of one horizon, from the first measurement to the last forecast, in the horizon's unit."""
+
+    edges: Times
+    observed: Floats
+    scale: Floats
+    index: Floats
+    """NaN where a period does not count."""
+    slot: Ints
+    delay: int
+
+    def due(self, time: Times) -> Ints:
+        """Return the last period whose outcome was due by each time; -1 for none."""
+        return np.searchsorted(self.edges[1:] + self.delay, time, "right") - 1
+
+
+def _blocks(times: Times, horizon: Horizon, zone: str) -> Ints:
+    days = local_day(times, zone)
+    return month_of(days) if horizon is MONTHLY else days
+
+
+def _edges(first: int, last: int, horizon: Horizon, zone: str) -> Times:
+    if horizon is HOURLY:
+        return np.arange(hour_mark(first), last + 2 * HOUR, HOUR)
+    low, high = _blocks(np.array([first, last]), horizon, zone)
+    blocks = np.arange(low, high + 2)
+    return day_start(first_day(blocks) if horizon is MONTHLY else blocks, zone)
+
+
+def _record(history: History, horizon: Horizon, starts: Times) -> _Record:
+    groups = (history.hourly,) if horizon is HOURLY else (history.hourly, history.daily, history.monthly)
+    series = [group["ghi"] for group in groups if "ghi" in group and len(group["ghi"].start)]
+    first = min([starts.min(), *(measured.start[0] for measured in series)])
+    edges = _edges(int(first), int(starts.max()), horizon, history.site.timezone)
+    start = edges[:-1]
+    watts = observed_watts(history, horizon, start, _HINDSIGHT).astype(float)
+    clear = sun.over(history.site, start, edges[1:]).clear
+    if horizon is HOURLY:
+        counts = sun.over(history.site, start + HOUR // 2, start + HOUR // 2).height > _DAYLIGHT_HEIGHT
+        scale, slot = clear.clip(_LEAST_HOURLY_SCALE), start // HOUR % 24
+    else:
+        counts = clear > _LEAST_DAILY_CLEAR
+        scale, slot = clear.clip(_LEAST_DAILY_CLEAR), month_of(local_day(start, history.site.timezone)) % 12
+    index = np.where(counts, (watts / scale).clip(0, 2), np.nan)
+    delay = series[0].delay if series else 0
+    return _Record(edges, watts * horizon.per_watt, scale * horizon.per_watt, index, slot, delay)
+
+
+def _references(record: _Record, first_issue: int, issued: Times, period: Ints) -> dict[str, Floats]:
+    fitted = slice(int(record.due(np.array(first_issue))) + 1)
+    due = record.due(issued)
+    newest, lag = np.r_[persistence(record.index), np.nan][due], period - due
+    cliper = Cliper.fit(record.index[fitted], int(lag.max(initial=0)))
+    climate = ch_peen(record.index[fitted], record.slot[fitted], record.slot.max() + 1, _CLIMATE_LEVELS)
+    # The ensemble is the same at every lead, so each period is scored once.
+    targets, target = np.unique(period, return_inverse=True)
+    ensemble = climate[record.slot[targets]] * record.scale[targets, None]
+    return {
+        "persistence": newest * record.scale[period],
+        "cliper": cliper.predict(newest, lag) * record.scale[period],
+        "climatology": ensemble.mean(axis=1)[target],
+        "ch_peen_crps": crps(ensemble, record.observed[targets], _CLIMATE_LEVELS)[target],
+    }
+
+
+def gather(evidence: Evidence, horizon: Horizon) -> Cases:
+    """Return the cases of a horizon that the table has rows of."""
+    table, zone = evidence.forecasts, evidence.history.site.timezone
+    places = np.flatnonzero(table["horizon"] == horizon.name)
+    starts = table["start"].to_numpy()[places]
+    record = _record(evidence.history, horizon, starts)
+    period = np.searchsorted(record.edges, starts)
+    counts = ~np.isnan(record.index[period])
+    if horizon is not HOURLY:
+        # Once the sun has set, today's total is a measurement and no forecast.
+        counts &= table["cell"].to_numpy()[places] >= 0
+    places, starts, period = places[counts], starts[counts], period[counts]
+
+    rows = table.iloc[places].reset_index(drop=True)
+    issued, observed = rows["issued"].to_numpy(), record.observed[period]
+    rows = rows.assign(
+        observed=observed,
+        previous=np.r_[np.nan, record.observed][period],
+        crps=crps(rows[list(QUANTILES)].to_numpy(float), observed),
+        month=_blocks(starts, MONTHLY, zone) % 12,
+        block=_blocks(starts, horizon, zone),
+        issue_block=_blocks(issued, horizon, zone),
+        **_references(record, table["issued"].min(), issued, period),
+    )
+    return Cases(rows, {name: np.asarray(means)[places].astype(float) for name, means in evidence.members.items()})

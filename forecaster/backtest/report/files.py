@@ -1,0 +1,34 @@
+import json
+from pathlib import Path
+
+from forecaster.backtest.report import figures
+from forecaster.backtest.report.cases import gather
+from forecaster.backtest.report.evidence import Evidence
+from forecaster.backtest.report.scoring import SEASONS, Scores, score
+from forecaster.charts.fans import local
+from forecaster.charts.templates import environment
+from forecaster.core.forecast import FALLBACK_PREFIX
+from forecaster.core.horizon import HORIZONS
+
+
+def write_report(folder: Path, evidence: Evidence) -> Scores:
+    """Write `scores.json` and `report.html`, and return what the first holds."""
+    present = set(evidence.forecasts["horizon"].unique())
+    cases = {name: gather(evidence, horizon) for name, horizon in HORIZONS.items() if name in present}
+    scores = score(evidence, cases)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "scores.json").write_text(json.dumps(scores, indent=1, allow_nan=False) + "\n", "utf-8")
+
+    template = environment("forecaster.backtest.report").get_template("report.html")
+    page = template.render(
+        scores=scores,
+        evidence=evidence,
+        site=evidence.history.site,
+        examples={name: list(figures.examples(evidence, HORIZONS[name], cases[name])) for name in cases},
+        figures=figures,
+        seasons=SEASONS,
+        local=local,
+        fallback_prefix=FALLBACK_PREFIX,
+    )
+    (folder / "report.html").write_text(page, "utf-8")
+    return scores
