@@ -4,8 +4,8 @@ Envelopes are never evaluated one by one. Each is a piecewise cubic with knots o
 enough to add up, knot by knot, the jumps in their cubic and square terms, and to integrate once for all of them.
 An envelope then costs its number of knots, not its number of samples.
 
-The kernels allocate nothing and use no array expressions, which keeps compiling short. Indices are cast to unsigned in
-the hot loops, which spares numba's check for negative ones.
+Channels are interpolated in groups of LANES. The kernels allocate nothing and use no array expressions, so they compile
+quickly and need no reference counting. Indices are cast to unsigned, which spares numba's check for negative ones.
 """
 
 from collections.abc import Callable
@@ -16,9 +16,8 @@ import numpy as np
 from numba import uint64 as u
 
 from forecaster.core.arrays import Floats, Ints
+from forecaster.decomposition.lanes import LANES, load, store
 
-LANES = 4
-"""Channels are interpolated this many at a time, so that the innermost loops have a fixed length and unroll."""
 BLOCK = 64
 """Integration restarts from exact values this often, because its rounding error grows with the cube of the distance."""
 MIRRORED = 4
@@ -26,7 +25,7 @@ MIRRORED = 4
 
 
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder for the cache is writable: compile in each process instead.
@@ -57,18 +56,19 @@ def sift_windows(
         least_energy,
         max_extrema,
         np.zeros((channels, samples)),
-        np.zeros((groups * LANES, samples)),
+        np.zeros((channels, samples)),
+        np.zeros((groups * samples, LANES)),
         np.zeros(samples),
         np.zeros(samples + 2, np.int64),
         np.zeros(knots, np.int64),
         np.zeros(knots, np.int64),
         np.zeros(knots),
         np.zeros(knots),
-        np.zeros(knots * LANES),
-        np.zeros(knots * LANES),
-        np.zeros(knots * LANES),
-        np.zeros((groups, samples * 2 * LANES)),
-        np.zeros((groups, (samples // BLOCK + 1) * 4 * LANES)),
+        np.zeros((knots, LANES)),
+        np.zeros((knots, LANES)),
+        np.zeros((knots, LANES)),
+        np.zeros((groups * samples * 2, LANES)),
+        np.zeros((groups * (samples // BLOCK + 1) * 4, LANES)),
     )
 
 
@@ -84,6 +84,7 @@ def _sift_windows(
     max_extrema: int,
     residue: Floats,
     mode: Floats,
+    grouped: Floats,
     projection: Floats,
     extrema: Ints,
     times: Ints,
@@ -107,7 +108,7 @@ def _sift_windows(
                 break
             for channel in range(channels):
                 for t in range(samples):
-                    mode[channel, t] = residue[channel, t]
+                    mode[channel, t] = grouped[channel // LANES * samples + t, channel % LANES] = residue[channel, t]
             exhausted = False
             for sifting in range(siftings):
                 envelopes, oscillates = 0, False
@@ -118,18 +119,20 @@ def _sift_windows(
                         continue
                     for kind in range(2):
                         knots = _place_knots(projection, extrema, count, kind, times, sources)
-                        for group in range(len(jumps)):
-                            _gather(mode, group, times, sources, knots, inverse_widths, values, secants)
+                        for group in range(len(grouped) // samples):
+                            _gather(grouped, group * samples, times, sources, knots, inverse_widths, values, secants)
                             if pchip or knots == 3:  # Three knots are one extremum and its two images: a flat line.
                                 _pchip_slopes(times, knots, secants, slopes)
                             else:
                                 _spline_slopes(times, knots, secants, factors, slopes)
-                            _add_envelope(times, knots, inverse_widths, values, secants, slopes, group, jumps, anchors)
+                            _add_envelope(
+                                times, knots, inverse_widths, values, secants, slopes, group, samples, jumps, anchors
+                            )
                     envelopes += 2
                 exhausted = sifting == 0 and not oscillates
                 if envelopes == 0:
                     break
-                if _subtract_mean(mode, channels, envelopes, jumps, anchors) < tolerance or exhausted:
+                if _subtract_mean(mode, grouped, envelopes, jumps, anchors) < tolerance or exhausted:
                     break
             if exhausted:
                 break
@@ -215,8 +218,8 @@ def _place_knots(projection: Floats, extrema: Ints, count: int, kind: int, times
 
 @_compiled
 def _gather(
-    mode: Floats,
-    group: int,
+    grouped: Floats,
+    first_row: int,
     times: Ints,
     sources: Ints,
     knots: int,
@@ -224,15 +227,13 @@ def _gather(
     values: Floats,
     secants: Floats,
 ) -> None:
-    for lane in range(LANES):
-        values[lane] = mode[u(group * LANES + lane), u(sources[0])]
+    value = load(grouped, first_row + sources[0])
     for k in range(knots - 1):
+        following = load(grouped, first_row + sources[u(k + 1)])
         inverse_widths[k] = inverse = 1.0 / (times[u(k + 1)] - times[k])
-        source = u(sources[u(k + 1)])
-        for lane in range(LANES):
-            at = k * LANES + lane
-            values[u(at + LANES)] = value = mode[u(group * LANES + lane), source]
-            secants[u(at)] = (value - values[u(at)]) * inverse
+        store(values, k, value)
+        store(secants, k, (following - value) * inverse)
+        value = following
 
 
 @_compiled
@@ -241,43 +242,34 @@ def _spline_slopes(times: Ints, knots: int, secants: Floats, factors: Floats, sl
     before, after = float(times[1] - times[0]), float(times[2] - times[1])
     span = before + after
     factors[0] = factor = span / after
-    scale = 1.0 / (span * after)
-    for lane in range(LANES):
-        slopes[lane] = ((before + 2 * span) * after * secants[lane] + before * before * secants[LANES + lane]) * scale
+    slope = ((before + 2 * span) * after * load(secants, 0) + before * before * load(secants, 1)) * (1 / (span * after))
+    store(slopes, 0, slope)
     for k in range(1, knots - 1):
         before, after = float(times[u(k)] - times[u(k - 1)]), float(times[u(k + 1)] - times[u(k)])
         scale = 1.0 / (2 * (before + after) - after * factor)
         factors[u(k)] = factor = before * scale
-        carry = after * scale
-        for lane in range(LANES):
-            at = k * LANES + lane
-            slopes[u(at)] = 3 * factor * secants[u(at)] + carry * (3 * secants[u(at - LANES)] - slopes[u(at - LANES)])
+        slope = (3 * (before * load(secants, k) + after * load(secants, k - 1)) - after * slope) * scale
+        store(slopes, k, slope)
     span = before + after
-    scale = 1.0 / (before - span * factor)
-    for lane in range(LANES):
-        at = (knots - 2) * LANES + lane
-        known = (after * after * secants[u(at - LANES)] + (after + 2 * span) * before * secants[u(at)]) / span
-        slopes[u(at + LANES)] = (known - span * slopes[u(at)]) * scale
+    known = after * after * load(secants, knots - 3) + (after + 2 * span) * before * load(secants, knots - 2)
+    slope = (known * (1 / span) - span * slope) * (1 / (before - span * factor))
+    store(slopes, knots - 1, slope)
     for k in range(knots - 2, -1, -1):
-        factor = factors[u(k)]
-        for lane in range(LANES):
-            at = k * LANES + lane
-            slopes[u(at)] -= factor * slopes[u(at + LANES)]
+        slope = load(slopes, k) - factors[u(k)] * slope
+        store(slopes, k, slope)
 
 
 @_compiled
 def _pchip_slopes(times: Ints, knots: int, secants: Floats, slopes: Floats) -> None:
     """Weighted harmonic means of the secants, and zero at a turn. The outermost knots take their one secant."""
-    for lane in range(LANES):
-        slopes[lane] = secants[lane]
-        slopes[u((knots - 1) * LANES + lane)] = secants[u((knots - 2) * LANES + lane)]
+    store(slopes, 0, load(secants, 0))
+    store(slopes, knots - 1, load(secants, knots - 2))
     for k in range(1, knots - 1):
         before, after = float(times[u(k)] - times[u(k - 1)]), float(times[u(k + 1)] - times[u(k)])
         for lane in range(LANES):
-            at = k * LANES + lane
-            left, right = secants[u(at - LANES)], secants[u(at)]
+            left, right = secants[u(k - 1), lane], secants[u(k), lane]
             mean = 3 * (before + after) * left * right / ((2 * after + before) * right + (after + 2 * before) * left)
-            slopes[u(at)] = mean if left * right > 0 else 0.0
+            slopes[u(k), lane] = mean if left * right > 0 else 0.0
 
 
 @_compiled
@@ -289,63 +281,57 @@ def _add_envelope(
     secants: Floats,
     slopes: Floats,
     group: int,
+    samples: int,
     jumps: Floats,
     anchors: Floats,
 ) -> None:
-    """Switch each piece's square and cubic terms on at its start and off at its end; give whole terms at restarts."""
-    samples, restart, row = jumps.shape[1] // (2 * LANES), 0, u(group)
+    """Add the change in the square and cubic terms at each knot to `jumps`, and all four at restarts to `anchors`."""
+    restart, anchor = 0, group * (samples // BLOCK + 1) * 4
+    last_square = last_cubic = 0.0 * load(slopes, 0)
     for k in range(knots - 1):
         start, end, inverse = times[k], times[u(k + 1)], inverse_widths[k]
-        if end <= 0 or start >= samples:
-            continue
-        # Jumps on sample 0 are never read, so those outside the window go there.
-        on, off = max(start, 0) * 2 * LANES, (end if end < samples else 0) * 2 * LANES
-        for lane in range(LANES):
-            at = k * LANES + lane
-            early, late = slopes[u(at)] - secants[u(at)], slopes[u(at + LANES)] - secants[u(at)]
-            cubic = (early + late) * (inverse * inverse)
-            jumps[row, u(on + lane)] -= (2 * early + late) * inverse
-            jumps[row, u(on + LANES + lane)] += cubic
-            jumps[row, u(off + lane)] -= (early + 2 * late) * inverse
-            jumps[row, u(off + LANES + lane)] -= cubic
+        slope, secant = load(slopes, k), load(secants, k)
+        early, late = (slope - secant) * inverse, (load(slopes, k + 1) - secant) * inverse
+        square, cubic = -2 * early - late, (early + late) * inverse
+        if 0 < start < samples:
+            at = 2 * (group * samples + start)
+            store(jumps, at, load(jumps, at) + (square - last_square))
+            store(jumps, at + 1, load(jumps, at + 1) + (cubic - last_cubic))
+        last_square, last_cubic = early + 2 * late, cubic
         while restart < samples and (restart < end or k == knots - 2):
             past = float(restart - start)
-            for lane in range(LANES):
-                at, to = k * LANES + lane, restart // BLOCK * 4 * LANES + lane
-                slope = slopes[u(at)]
-                early, late = slope - secants[u(at)], slopes[u(at + LANES)] - secants[u(at)]
-                square, cubic = -(2 * early + late) * inverse, (early + late) * (inverse * inverse)
-                anchors[row, u(to)] += values[u(at)] + past * (slope + past * (square + past * cubic))
-                anchors[row, u(to + LANES)] += slope + past * (2 * square + 3 * past * cubic)
-                anchors[row, u(to + 2 * LANES)] += square + 3 * past * cubic
-                anchors[row, u(to + 3 * LANES)] += cubic
-            restart += BLOCK
+            value = load(values, k) + past * (slope + past * (square + past * cubic))
+            store(anchors, anchor, load(anchors, anchor) + value)
+            store(anchors, anchor + 1, load(anchors, anchor + 1) + (slope + past * (2 * square + 3 * past * cubic)))
+            store(anchors, anchor + 2, load(anchors, anchor + 2) + (square + 3 * past * cubic))
+            store(anchors, anchor + 3, load(anchors, anchor + 3) + cubic)
+            restart, anchor = restart + BLOCK, anchor + 4
 
 
 @_compiled
-def _subtract_mean(mode: Floats, channels: int, envelopes: int, jumps: Floats, anchors: Floats) -> float:
+def _subtract_mean(mode: Floats, grouped: Floats, envelopes: int, jumps: Floats, anchors: Floats) -> float:
     """Integrate the summed envelopes, clear them, and take their mean from the mode. Returns its relative energy."""
-    samples, share, removed, energy = mode.shape[1], 1.0 / envelopes, 0.0, 0.0
-    for channel in range(channels):
-        row, lane = u(channel // LANES), channel % LANES
+    channels, samples = mode.shape
+    for group in range(len(grouped) // samples):
         for restart in range(0, samples, BLOCK):
-            at = restart // BLOCK * 4 * LANES + lane
-            value, slope = anchors[row, u(at)], anchors[row, u(at + LANES)]
-            square, cubic = anchors[row, u(at + 2 * LANES)], anchors[row, u(at + 3 * LANES)]
-            for t in range(restart, min(restart + BLOCK, samples)):
-                if t > restart:
-                    square += jumps[row, u(t * 2 * LANES + lane)]
-                    cubic += jumps[row, u(t * 2 * LANES + LANES + lane)]
-                mean, sample = value * share, mode[channel, u(t)]
-                mode[channel, u(t)] = sample - mean
-                removed += mean * mean
-                energy += sample * sample
-                value += slope + square + cubic
-                slope += 2 * square + 3 * cubic
-                square += 3 * cubic
-    for group in range(len(jumps)):
-        for at in range(jumps.shape[1]):
-            jumps[group, at] = 0.0
-        for at in range(anchors.shape[1]):
-            anchors[group, at] = 0.0
+            anchor, first_row = (group * (samples // BLOCK + 1) + restart // BLOCK) * 4, group * samples + restart
+            value, slope = load(anchors, anchor), load(anchors, anchor + 1)
+            square, cubic = load(anchors, anchor + 2), load(anchors, anchor + 3)
+            for row in range(first_row, first_row + min(BLOCK, samples - restart)):
+                if row > first_row:
+                    square, cubic = square + load(jumps, 2 * row), cubic + load(jumps, 2 * row + 1)
+                store(grouped, row, load(grouped, row) - value * (1 / envelopes))
+                value, slope = value + (slope + square + cubic), slope + (2 * square + 3 * cubic)
+                square = square + 3 * cubic
+    for sums in (jumps, anchors):
+        for row in range(len(sums)):
+            for lane in range(LANES):
+                sums[row, lane] = 0.0
+    removed = energy = 0.0
+    for channel in range(channels):
+        for t in range(samples):
+            old, new = mode[channel, t], grouped[u(channel // LANES * samples + t), channel % LANES]
+            removed += (old - new) * (old - new)
+            energy += old * old
+            mode[channel, t] = new
     return removed / energy
