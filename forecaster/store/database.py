@@ -37,15 +37,19 @@ class StoreError(ForecasterError, sqlite3.OperationalError):
 class Store:
     """One connection, for use by one thread. The modules beside this one hold the queries."""
 
-    def __init__(self, state_dir: Path) -> None:
+    def __init__(self, state_dir: Path, *, in_memory: bool = False) -> None:
+        """`in_memory` gives an empty store, and leaves the disk alone."""
         self.state_dir = state_dir
         self.path = state_dir / FILE_NAME
         try:
-            state_dir.mkdir(parents=True, exist_ok=True)
+            if not in_memory:
+                state_dir.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise StoreError(f"{state_dir} cannot be made a folder ({error.strerror}): check `state_dir`") from None
         with self._explaining():
-            self.db = sqlite3.connect(self.path, timeout=_BUSY_SECONDS, isolation_level=None)
+            self.db = sqlite3.connect(
+                ":memory:" if in_memory else self.path, timeout=_BUSY_SECONDS, isolation_level=None
+            )
             try:
                 self._prepare()
             except BaseException:

@@ -183,12 +183,16 @@ def set_aside(store: Store, entry: Version, now: int, reason: str, figures: Mapp
         decide(store, entry.site, entry.version, now, "set aside", reason, figures)
 
 
+def forget(store: Store, entry: Version) -> None:
+    store.db.execute("DELETE FROM models WHERE site = ? AND version = ?", (entry.site, entry.version))
+
+
 def prune(store: Store, site: str, keep: int) -> None:
     """Keep the champion, the one to fall back on, and the newest others up to `keep` in all."""
     with store.transaction():
         sound = [entry for entry in succession(store, site) if entry.fault is None]
         for entry in list(dict.fromkeys([*sound[:2], *versions(store, site)]))[keep:]:
-            store.db.execute("DELETE FROM models WHERE site = ? AND version = ?", (site, entry.version))
+            forget(store, entry)
     # Only now that the rows are gone for good may their folders go.
     with store.transaction():
         kept = {entry.version for entry in versions(store, site)}

@@ -9,7 +9,7 @@ from forecaster.store.database import Store
 from forecaster.store.paths import training_lock
 
 Cause = Literal["command", "no model", "schedule", "drift", "model fault"]
-Outcome = Literal["promoted", "rejected", "too little data", "failed"]
+Outcome = Literal["promoted", "rejected", "too little data", "failed", "cancelled"]
 MOST_STARTS = 3
 _KEPT = 100
 

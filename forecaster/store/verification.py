@@ -23,10 +23,17 @@ def drift(store: Store, site: str) -> list[Drift]:
     return [Drift(*row) for row in rows]
 
 
-def save(store: Store, site: str, now: int, new_scores: Sequence[Score], new_drift: Sequence[Drift]) -> None:
+def blind_since(store: Store, site: str) -> int | None:
+    """Return when usable radiation last arrived, if it has stopped."""
+    return store.db.execute("SELECT max(blind_since) FROM verifications WHERE site = ?", (site,)).fetchone()[0]
+
+
+def save(
+    store: Store, site: str, now: int, new_scores: Sequence[Score], new_drift: Sequence[Drift], blind: int | None = None
+) -> None:
     with store.transaction():
         text = json.dumps([asdict(score) for score in new_scores])
-        store.db.execute("INSERT OR REPLACE INTO verifications VALUES (?, ?, ?)", (site, now, text))
+        store.db.execute("INSERT OR REPLACE INTO verifications VALUES (?, ?, ?, ?)", (site, now, text, blind))
         store.db.execute("DELETE FROM drift WHERE site = ?", (site,))
         rows = [(site, *astuple(state)) for state in new_drift]
         store.db.executemany("INSERT INTO drift VALUES (?, ?, ?, ?, ?, ?, ?)", rows)

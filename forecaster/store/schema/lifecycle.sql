@@ -46,7 +46,8 @@ CREATE INDEX retrain_requests_open ON retrain_requests (id) WHERE finished IS NU
 CREATE TABLE verifications (
     site TEXT PRIMARY KEY,
     time INTEGER NOT NULL,
-    scores TEXT NOT NULL -- JSON
+    scores TEXT NOT NULL, -- JSON
+    blind_since INTEGER -- when usable radiation last arrived, if that was too long ago
 );
 
 CREATE TABLE drift (

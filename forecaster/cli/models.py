@@ -1,0 +1,153 @@
+from __future__ import annotations
+
+import json
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption
+from forecaster.cli.text import flattened, print_table, printable
+from forecaster.core.clock import iso
+
+if TYPE_CHECKING:
+    from forecaster.config import Config, SiteSettings
+    from forecaster.store.database import Store
+    from forecaster.store.registry import Version
+
+app = typer.Typer(help="List, inspect, switch and carry over model versions.", no_args_is_help=True)
+
+OptionalVersion = Annotated[str | None, typer.Argument(help="Default: the version in use.")]
+_CHOICE = ("horizon", "leads", "inputs", "member", "weight", "loss", "reason")
+
+
+@contextmanager
+def _open(config: Path, site: str | None) -> Iterator[tuple[Store, Config, SiteSettings]]:
+    from forecaster.config import load_config
+    from forecaster.store.database import Store
+
+    settings = load_config(config)
+    chosen = settings.select_one(site)
+    with Store(settings.state_dir) as store:
+        yield store, settings, chosen
+
+
+def _standing(entry: Version, champion: Version | None) -> str:
+    if entry.fault:
+        return "unusable"
+    return "in use" if entry == champion else "in reserve" if entry.standing == "promoted" else entry.standing
+
+
+def _data_range(entry: Version) -> str:
+    return f"{iso(entry.trained_from)[:10]} to {iso(entry.trained_until)[:10]}"
+
+
+@app.command("list")
+def list_versions(config: ConfigOption = DEFAULT_CONFIG, site: SiteOption = None) -> None:
+    """List the versions, newest first."""
+    from forecaster.config import load_config
+    from forecaster.store import registry
+    from forecaster.store.database import Store
+
+    settings = load_config(config)
+    rows = []
+    with Store(settings.state_dir) as store:
+        for name in (chosen.name for chosen in settings.select(site)):
+            champion = registry.champion(store, name)
+            rows += [
+                (name, v.version, _standing(v, champion), v.effort, _data_range(v), v.fault or v.reason)
+                for v in registry.versions(store, name)
+            ]
+    if rows:
+        print_table([("site", "version", "standing", "effort", "fitted on", "why"), *rows])
+    else:
+        print("No models yet: `forecaster retrain` trains one.")
+
+
+@app.command()
+def show(
+    version: OptionalVersion = None,
+    config: ConfigOption = DEFAULT_CONFIG,
+    site: SiteOption = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with the settings and checksums too.")] = False,
+) -> None:
+    """Say which members a version chose, with what weight and why, and what was decided about it."""
+    from forecaster.pipeline import models
+    from forecaster.store import registry
+
+    with _open(config, site) as (store, _, chosen):
+        entry = models.choose(store, chosen, version)
+        with models.about(entry):
+            manifest, _files = registry.read(store, entry)
+        decisions = registry.decisions(store, chosen.name, entry.version)
+        standing = _standing(entry, registry.champion(store, chosen.name))
+    if as_json:
+        record = {"version": entry.version, "standing": standing, "decisions": [asdict(d) for d in decisions]}
+        print(json.dumps(record | manifest.model_dump(), indent=2))
+        return
+    print(f"Model {entry.version} of {entry.site}: {standing}")
+    print(f"Fitted on {_data_range(entry)} at {entry.effort} effort, and stored at {iso(entry.created)}.\n\nMembers")
+    choices = manifest.description.get("choices", [])
+    print_table([_CHOICE, *([choice.get(name) for name in _CHOICE] for choice in choices)], "  ")
+    print("\nDecisions")
+    for decision in decisions:
+        print(f"  {iso(decision.time)}  {decision.standing}: {printable(decision.reason)}")
+        print_table(flattened(decision.figures), "    ")
+
+
+@app.command()
+def promote(
+    version: Annotated[str, typer.Argument(help="From `models list`.")],
+    config: ConfigOption = DEFAULT_CONFIG,
+    site: SiteOption = None,
+) -> None:
+    """Put a version in use, without a trial. A running daemon uses it from its next forecast."""
+    from forecaster.pipeline import models
+
+    with _open(config, site) as (store, _, chosen):
+        models.promote(store, chosen, version, int(time.time()))
+    print(f"{chosen.name}: {version} is in use.")
+
+
+@app.command()
+def rollback(config: ConfigOption = DEFAULT_CONFIG, site: SiteOption = None) -> None:
+    """Go back to the version that was in use before the last promotion."""
+    from forecaster.pipeline import models
+
+    with _open(config, site) as (store, _, chosen):
+        withdrawn, successor = models.roll_back(store, chosen, int(time.time()))
+    print(f"{chosen.name}: {successor.version} is in use, in place of {withdrawn.version}.")
+
+
+@app.command()
+def export(
+    file: Annotated[Path, typer.Argument(help="The zip file to write.")],
+    version: OptionalVersion = None,
+    config: ConfigOption = DEFAULT_CONFIG,
+    site: SiteOption = None,
+) -> None:
+    """Write a version to one file, for `models import` on another machine."""
+    from forecaster.pipeline import models
+
+    with _open(config, site) as (store, _, chosen):
+        entry = models.choose(store, chosen, version)
+        models.export(store, entry, file)
+    print(f"{chosen.name}: wrote {entry.version} to {file}.")
+
+
+@app.command("import")
+def import_version(
+    file: Annotated[Path, typer.Argument(help="A file from `models export`.")],
+    config: ConfigOption = DEFAULT_CONFIG,
+    site: SiteOption = None,
+) -> None:
+    """Take in an exported model, and promote it if it passes the usual trial on the data stored here."""
+    from forecaster.pipeline import models
+
+    with _open(config, site) as (store, settings, chosen):
+        entry = models.import_model(store, settings, chosen, file, int(time.time()))
+    print(f"{chosen.name}: {entry.standing} {entry.version}: {printable(entry.reason)}")

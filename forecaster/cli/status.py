@@ -1,0 +1,83 @@
+from __future__ import annotations
+
+import json
+import time
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption
+from forecaster.cli.text import print_table
+from forecaster.core.clock import iso
+
+if TYPE_CHECKING:
+    from forecaster.pipeline.status import SiteStatus
+
+_TIMES = {
+    *("newest", "last_forecast", "verified", "checked", "since", "requested", "finished"),
+    *("created", "decided", "trained_from", "trained_until", "waiting_since", "last_refused"),
+}
+
+
+def status(
+    config: ConfigOption = DEFAULT_CONFIG,
+    site: SiteOption = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show how each site is doing. The exit status is 1 when something needs a person."""
+    from forecaster.config import load_config
+    from forecaster.daemon.lock import running
+    from forecaster.pipeline.status import site_status
+    from forecaster.store.database import FILE_NAME, Store
+
+    settings = load_config(config)
+    sites, now = settings.select(site), int(time.time())
+    # Looking must not create a store: one made by root would lock the daemon's user out.
+    with Store(settings.state_dir, in_memory=not (settings.state_dir / FILE_NAME).exists()) as store:
+        statuses = [site_status(store, settings, chosen, now) for chosen in sites]
+    daemon, healthy = running(settings.state_dir), not any(found.problems for found in statuses)
+    if as_json:
+        records = [asdict(found, dict_factory=_with_iso_times) for found in statuses]
+        print(json.dumps({"time": iso(now), "ok": healthy, "daemon_running": daemon, "sites": records}, indent=2))
+    else:
+        print(f"The daemon is {'running' if daemon else 'not running'}.")
+        for found in statuses:
+            print(f"\n{found.site}: {'NEEDS ATTENTION' if found.problems else 'ok'}")
+            print_table(_rows(found, now), "  ")
+    raise typer.Exit(0 if healthy else 1)
+
+
+def _with_iso_times(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {name: iso(value) if name in _TIMES and value is not None else value for name, value in fields}
+
+
+def _rows(found: SiteStatus, now: int) -> Iterator[tuple[str, str]]:
+    from forecaster.pipeline.status import span
+
+    def ago(moment: int) -> str:
+        return f"{span(now - moment)} {'ago' if moment <= now else 'ahead'}"
+
+    for source in found.sources:
+        newest = "nothing yet" if source.newest is None else f"newest {ago(source.newest)}"
+        yield "data", f"{source.id}: {newest}, {source.rows} rows, {source.rejected} rejected"
+    model = found.model
+    yield "model", f"{model.version}, {model.effort} effort, made {ago(model.created)}" if model else "none"
+    if request := found.retrain:
+        progress = f", {request.done:.0%}: {request.activity}" if request.state == "running" else ""
+        yield "retrain", f"{request.state}{progress} ({request.cause}, {ago(request.requested)})"
+    last = found.last_forecast
+    yield "forecast", "none" if last is None else f"{iso(last)} ({ago(last)}), by {found.method}"
+    for horizon in dict.fromkeys(score.horizon for score in found.scores):
+        scores = [score for score in found.scores if score.horizon == horizon]
+        yield "skill", f"{horizon}: " + ", ".join(f"{score.lead_group} {score.skill:+.0%}" for score in scores)
+        yield "coverage", f"{horizon}: " + ", ".join(f"{score.lead_group} {score.coverage:.0%}" for score in scores)
+    if not found.scores:
+        yield "skill", "nothing verified yet"
+    alarms = [f"{state.kind} {state.subject}, raised {ago(state.since)}" for state in found.drift if state.since]
+    yield "drift", "; ".join(alarms) or (f"none in {len(found.drift)} checks" if found.drift else "nothing checked yet")
+    if box := found.outbox:
+        trouble = f"; {box.error}" if box.error else ""
+        yield "outbox", f"{box.waiting} points waiting, {box.refused} refused, {box.dropped} dropped{trouble}"
+    yield from ((f"! {problem.topic}", problem.message) for problem in found.problems)

@@ -1,0 +1,61 @@
+"""Soiling and calibration: what the pyranometer reads under a clear sky, against what it used to.
+
+Clear spells are told by their steadiness, not their level, so they are found whatever the sensor's gain.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from forecaster.core import sun
+from forecaster.core.calendar import local_day
+from forecaster.core.clock import HOUR
+from forecaster.core.history import History
+from forecaster.monitoring.drift import Daily, Reading, usual
+
+SPELL_HOURS = 3
+STEADINESS = 0.04
+LOWEST_SUN = 0.25
+"""Cosine of the zenith angle."""
+DARKEST_CLEAR = 0.6
+RECENT_CLEAR_DAYS = 5
+LIMIT = 0.06
+FIRST_YEAR_LIMIT = 0.075
+"""Wider, because the clear-sky model's own error changes with the season."""
+SCATTERS = 2.0
+"""Where haze makes clear days differ, the limit is this many of their standard deviations."""
+
+
+def clear_days(history: History) -> Daily:
+    """Return the clear-sky index of the brightest steady spell of each day that had one."""
+    ghi = history.hourly.get("ghi")
+    if ghi is None or len(ghi.start) < SPELL_HOURS:
+        return Daily(np.empty(0, np.int64), np.empty(0))
+    first = int(ghi.start[0])
+    hour = (ghi.start - first) // HOUR
+    sky = sun.hourly(history.site, first, int(hour[-1]) + 1)
+    index = np.full(len(sky.clear), np.nan)
+    index[hour] = np.where(sky.height[hour] > LOWEST_SUN, ghi.value / sky.clear[hour].clip(1), np.nan)
+    spells = sliding_window_view(index, SPELL_HOURS)
+    level = spells.mean(axis=1)
+    (clear,) = np.nonzero((np.ptp(spells, axis=1) < STEADINESS * level) & (level > DARKEST_CLEAR))
+    days, starts = np.unique(local_day(first + clear * HOUR, history.site.timezone), return_index=True)
+    return Daily(days, np.maximum.reduceat(level[clear], starts))
+
+
+def check(clear: Daily, today: int) -> list[Reading]:
+    days, values = (column[-RECENT_CLEAR_DAYS:] for column in clear.between(today - 30, today))
+    if len(days) < RECENT_CLEAR_DAYS:
+        return []
+    level = float(np.median(values))
+    seasons, limit, then = clear.seasons(int(np.median(days)), 20, 6), LIMIT, "at this season in earlier years"
+    if not seasons:
+        seasons, limit, then = [clear.between(today - 90, today - 20).value], FIRST_YEAR_LIMIT, "in the months before"
+        if len(seasons[0]) < 10:
+            return []
+    expected = usual(seasons, level)
+    scatter = 1.48 * np.median(np.concatenate([np.abs(year - np.median(year)) for year in seasons])) / expected
+    # All but one of the days must depart, so that a hazy day or two raise nothing.
+    change = np.sort(values / expected - 1)
+    departure = max(change[1], -change[-2], 0.0)
+    detail = f"under clear skies the pyranometer reads {level / expected - 1:+.1%} against its level {then}"
+    return [Reading("sensor", "ghi", departure / max(limit, SCATTERS * scatter), detail)]

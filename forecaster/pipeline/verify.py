@@ -1,0 +1,111 @@
+"""Check a site's forecasts against what happened, look for drift, and prune its store."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from datetime import date, datetime
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
+
+import structlog
+
+from forecaster.config import Config, SiteSettings
+from forecaster.core.clock import DAY, HOUR, hour_mark
+from forecaster.core.verification import Drift
+from forecaster.pipeline.deliver import queue_scores
+from forecaster.store import forecasts, registry, verification
+from forecaster.store.database import Store
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from forecaster.core.history import History
+
+_MOST_PRUNED = 14 * DAY
+"""A day's limit, so that a clock that leaps ahead cannot empty the store."""
+
+log = structlog.get_logger()
+
+
+def verify(store: Store, config: Config, site: SiteSettings, now: int) -> bool:
+    """Do the work once a local day, and return whether this call did it."""
+    # A fleet's sites take turns through the day, rather than all at midnight.
+    turn = next((place for place, other in enumerate(config.sites) if other.name == site.name), 0) % 24 * HOUR
+    last = verification.verified_at(store, site.name)
+    if last is not None and _local_day(last - turn, site) == _local_day(now - turn, site):
+        return False
+    # Pruning frees space, so on a full disk it must not wait behind what needs some.
+    prune(store, config, site, now)
+    _assess(store, config, site, now)
+    return True
+
+
+def _local_day(time: int, site: SiteSettings) -> int:
+    return (datetime.fromtimestamp(time, ZoneInfo(site.timezone)).date() - date(1970, 1, 1)).days
+
+
+def _assess(store: Store, config: Config, site: SiteSettings, now: int) -> None:
+    """Every window is scored afresh, so late and corrected measurements count."""
+    import pandas as pd
+
+    from forecaster.monitoring import drift, live
+    from forecaster.pipeline.history import load_history
+
+    history = load_history(store, site, since=now - drift.LOOKBACK, until=now)
+    tables = [
+        forecasts.load(store, site.name, ended=(now - window + 1, now), horizon=horizon)
+        for horizon, window in live.WINDOWS.items()
+    ]
+    rows = live.outcomes(pd.concat(tables, ignore_index=True), history, now)
+    scores = live.scores(rows, now)
+    before = verification.drift(store, site.name)
+    after = _drift(before, history, rows, now, _local_day(now, site))
+    with store.transaction():
+        verification.save(store, site.name, now, scores, after, _blind_since(history, now))
+        queue_scores(store, config, site.name, hour_mark(now), [asdict(score) for score in scores])
+        _review_champion(store, site, rows, now, config.retrain.set_aside_after)
+    _announce(site, before, after)
+
+
+def _blind_since(history: History, now: int) -> int | None:
+    """A logger may go on writing rows while its pyranometer is dead, or all of its readings are flagged."""
+    series = [(history.hourly.get("ghi"), 2 * DAY), (history.daily.get("ghi"), 5 * DAY)]
+    last = [(int(ghi.known[-1]), patience) for ghi, patience in series if ghi is not None and len(ghi.known)]
+    return max(last)[0] if last and all(now - known > patience for known, patience in last) else None
+
+
+def _drift(before: list[Drift], history: History, rows: pd.DataFrame, now: int, today: int) -> list[Drift]:
+    from forecaster.monitoring import drift, drift_errors, drift_inputs, drift_sensor
+
+    readings = [
+        *drift_sensor.check(drift_sensor.clear_days(history), today),
+        *drift_inputs.check(drift_inputs.daily_inputs(history), today),
+        *drift_errors.check(rows, today),
+    ]
+    return drift.advance(before, readings, now)
+
+
+def _announce(site: SiteSettings, before: list[Drift], after: list[Drift]) -> None:
+    standing = {(state.kind, state.subject) for state in before if state.since is not None}
+    for state in after:
+        alarmed = state.since is not None
+        if alarmed != ((state.kind, state.subject) in standing):
+            say, event = (log.warning, "drift") if alarmed else (log.info, "drift has ended")
+            say(event, site=site.name, kind=state.kind, subject=state.subject, detail=state.detail)
+
+
+def _review_champion(store: Store, site: SiteSettings, rows: pd.DataFrame, now: int, period: int) -> None:
+    from forecaster.monitoring.live import defeat
+
+    champion = registry.champion(store, site.name)
+    if champion and now - champion.decided >= period and (lost := defeat(rows, champion.version, now, period)):
+        reason = f"its RMSE was {-lost.skill:.0%} above the reference forecast's over {lost.days} days in use"
+        registry.set_aside(store, champion, now, reason, lost._asdict())
+        log.error("model set aside", site=site.name, version=champion.version, reason=reason)
+
+
+def prune(store: Store, config: Config, site: SiteSettings, now: int) -> None:
+    (oldest,) = store.db.execute("SELECT min(issued) FROM forecasts WHERE site = ?", (site.name,)).fetchone()
+    if oldest is not None:
+        forecasts.prune(store, site.name, min(now - config.retention.forecasts, oldest + _MOST_PRUNED))
+    registry.prune(store, site.name, config.retention.models)
