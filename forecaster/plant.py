@@ -40,7 +40,7 @@ def ac_power(site: Site, plant: PlantSettings, times: Times, ghi: Floats) -> Flo
     zenith, azimuth = position["apparent_zenith"].to_numpy(), position["azimuth"].to_numpy()
     tilt, facing = _orientation(site, plant, zenith, azimuth)
 
-    day, true_zenith = stamps.dayofyear.to_numpy(), position["zenith"].to_numpy()
+    day, true_zenith = stamps.day_of_year.to_numpy(), position["zenith"].to_numpy()
     top_of_air = irradiance.get_extra_radiation(day)
     # A high quantile under a low sun would otherwise have a beam stronger than the sun's own.
     dni = np.minimum(irradiance.erbs(ghi, true_zenith, day)["dni"], top_of_air)

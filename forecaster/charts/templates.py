@@ -5,6 +5,8 @@ from functools import cache
 
 import jinja2
 
+from forecaster.core.forecast import FALLBACK_PREFIX
+
 MISSING = "–"
 
 
@@ -33,4 +35,5 @@ def environment(package: str) -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.filters.update(number=number, percent=percent, amount=amount)
+    templates.tests["fallback"] = lambda method: method.startswith(FALLBACK_PREFIX)
     return templates

@@ -56,9 +56,7 @@ def examples(evidence: Evidence, horizon: Horizon, cases: Cases) -> Iterator[Exa
     if len(rows):
         outcomes = _first_word(cases.rows).set_index("start")["observed"].reindex(rows["start"]).to_numpy()
         period = "day" if horizon is DAILY else "month"
-        detail = (
-            f"as first forecast in the {period} before" if period == "month" else "as first forecast the day before"
-        )
+        detail = f"as first forecast the {period} before"
         yield Example(f"Each {period}", detail, fans.period_boxes(rows, zone, horizon.unit, outcomes))
 
 
@@ -136,13 +134,12 @@ def taylor(field: Sequence[Contender]) -> Markup:
         plot.line(across, np.where(np.hypot(across, up) <= reach, up, np.nan), "guide")
     plot.line([0, 0, reach], [reach, 0, 0], "axis")
     plot.dots([1], [0], "measured", 4)
-    labelled: list[complex] = []
-    for contender, r, ratio in reversed(drawn):
-        x, y = ratio * r, ratio * np.sqrt(1 - r**2)
+    places = np.array([ratio * complex(r, np.sqrt(1 - r**2)) for _, r, ratio in drawn])
+    for (contender, r, ratio), place in zip(reversed(drawn), places[::-1], strict=True):
+        x, y = place.real, place.imag
         tip = f"{contender.name}: correlation {r:.3f}, deviation ratio {ratio:.3f}"
         plot.dots([x], [y], contender.style, 4 if contender.mark else 5, tip)
-        if contender.mark and all(abs(complex(x, y) - other) > reach / 30 for other in labelled):
-            labelled.append(complex(x, y))
+        if np.abs(places - (place + reach / 20)).min() > reach / 22:
             plot.text(x, y, contender.mark, f"beside {contender.style}")
     return plot.render("Taylor diagram of the forecast, its members and the references", "square")
 

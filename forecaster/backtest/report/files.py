@@ -7,7 +7,6 @@ from forecaster.backtest.report.evidence import Evidence
 from forecaster.backtest.report.scoring import SEASONS, Scores, score
 from forecaster.charts.fans import local
 from forecaster.charts.templates import environment
-from forecaster.core.forecast import FALLBACK_PREFIX
 from forecaster.core.horizon import HORIZONS
 
 
@@ -28,7 +27,6 @@ def write_report(folder: Path, evidence: Evidence) -> Scores:
         figures=figures,
         seasons=SEASONS,
         local=local,
-        fallback_prefix=FALLBACK_PREFIX,
     )
     (folder / "report.html").write_text(page, "utf-8")
     return scores

@@ -55,7 +55,7 @@ def _rival_scores(rows: pd.DataFrame, forecast: Floats) -> Scores:
     mean, observed, previous, block, issue_block = (
         rows[name].to_numpy()[has] for name in ("mean", "observed", "previous", "block", "issue_block")
     )
-    # Rows about one day share their weather, so the day is the test's sample; days within one lead of each other overlap.
+    # Rows about one day share their weather, so the day is the test's sample; days less than a lead apart overlap.
     sample = np.unique(block, return_inverse=True)[1]
     losses = [np.bincount(sample, (means - observed) ** 2) for means in (mean, forecast[has])]
     test = diebold_mariano(losses[0], losses[1], int((block - issue_block).max()) + 1)
