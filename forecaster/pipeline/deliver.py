@@ -44,13 +44,15 @@ def queue_forecasts(store: Store, config: Config, table: pd.DataFrame, measureme
                 outbox.add(store, site_name, issued, issue)
 
 
-def queue_observations(store: Store, config: Config, site: SiteSettings, since: int, until: int) -> None:
-    """Queue what is new or corrected in the hours that start from `since` to `until`, and in their local days."""
-    if config.influxdb is None:
+def queue_observations(
+    store: Store, config: Config, site: SiteSettings, since: int, until: int, *, now: int | None = None
+) -> None:
+    """Queue what is new or corrected in the hours from `since` to `until`, and in their local days, if over by `now`."""
+    if config.influxdb is None or since >= until:
         return
     from forecaster.pipeline.observed import observed_periods
 
-    periods = observed_periods(store, site, max(since, until - config.influxdb.observed_history), until)
+    periods = observed_periods(store, site, max(since, until - config.influxdb.observed_history), until, now)
     with store.transaction():
         points = sorted(
             (start, lines.observed_point(site.name, horizon, start, revision, ghi, clear_sky[start]))

@@ -1,0 +1,198 @@
+"""What the daemon does, apart from when: the scheduler, the demo and the soak test all drive these same jobs."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple, Self, TypeVar
+
+import structlog
+
+from forecaster.config import Config, SiteSettings
+from forecaster.core.clock import HOUR, MINUTE, Clock, hour_mark, iso
+from forecaster.core.errors import ForecasterError
+from forecaster.daemon.outcomes import Outcomes
+from forecaster.daemon.pulse import Pulse
+from forecaster.daemon.training import Training
+from forecaster.pipeline.champion import Champions
+from forecaster.pipeline.deliver import DeliveryReport, deliver, queue_observations
+from forecaster.pipeline.ingest import ingest
+from forecaster.pipeline.issue import Issue, issue
+from forecaster.pipeline.retrain import request_if_due
+from forecaster.pipeline.verify import verify
+from forecaster.store.database import Store
+from forecaster.store.jobs import ALL_SITES
+
+Result = TypeVar("Result")
+Sites = Sequence[SiteSettings] | None
+"""None is all of them."""
+
+FIRST_RETRY, LONGEST_RETRY = 5, 3 * MINUTE
+"""With the wait for an answer and the scheduler's tick, attempts at delivery stay under five minutes apart."""
+_GLANCE = 0.1
+_LONGEST_TURN = 10
+
+log = structlog.get_logger()
+
+
+class _Reading(NamedTuple):
+    thread: threading.Thread
+    started: float
+
+
+class Jobs:
+    """No job raises: a failure is logged and recorded, and stays with its site. Different jobs may run at once."""
+
+    def __init__(self, config: Config, clock: Clock = time.time) -> None:
+        self.config, self.clock = config, clock
+        # Each job has its own connection. This one saves SQLite from winding up its log whenever those close.
+        self._store = Store(config.state_dir)
+        self.outcomes = Outcomes(self._store, clock)
+        self.pulse = Pulse()
+        self._champions = Champions()
+        self._training = Training(lambda: self.config, clock)
+        self._closed = False
+        self._lock = threading.Lock()
+        self._readings: dict[str, _Reading] = {}
+        self._published: dict[str, int] = {}
+        self._failed_deliveries = 0
+        self._delivery_rests = range(0)
+
+    def reconfigure(self, config: Config) -> None:
+        """Use other settings, with the same `state_dir`, from each job's next run."""
+        if {site.name for site in self.config.sites} - {site.name for site in config.sites}:
+            self._champions = Champions()
+        if config.influxdb != self.config.influxdb:
+            self._published = {}
+        self.config = config
+        self._delivery_rests = range(0)
+
+    def ingest(self, sites: Sites = None, *, wait: bool = True) -> None:
+        """Read the sources. Without `wait`, a site that is waiting for a download is left to finish by itself."""
+        readings = [self._begin_reading(site, "ingest") for site in self._each(sites, "ingest")]
+        for reading in readings if wait else ():
+            reading.thread.join()
+
+    def issue(self, sites: Sites = None) -> dict[str, Issue]:
+        """Issue for the present hour, and return the issues of the sites that have one."""
+        issues = {site.name: self._run("issue", site, self._issue) for site in self._each(sites, "issue")}
+        return {name: issued for name, issued in issues.items() if issued}
+
+    def cycle(self, sites: Sites = None) -> dict[str, Issue]:
+        """Ingest and issue. Each site waits for its own sources only, and for no longer than `ingest_wait`."""
+        issues: dict[str, Issue] = {}
+        waiting: dict[str, tuple[SiteSettings, _Reading]] = {}
+
+        def issue_ready() -> None:
+            for site, reading in list(waiting.values()):
+                late = time.monotonic() - reading.started >= self.config.schedule.ingest_wait
+                if late or not reading.thread.is_alive():
+                    if reading.thread.is_alive():
+                        log.warning("issuing before the sources have been read", site=site.name)
+                    del waiting[site.name]
+                    issues.update(self.issue([site]))
+
+        for site in self._each(sites, "issue"):
+            waiting[site.name] = (site, self._begin_reading(site, "issue"))
+            issue_ready()
+        while waiting and not self._closed:
+            self.pulse.beat("issue")
+            time.sleep(_GLANCE)
+            issue_ready()
+        return issues
+
+    def verify(self, sites: Sites = None) -> None:
+        for site in self._each(sites, "verify"):
+            self._run("verify", site, lambda store, site, now: verify(store, self.config, site, now))
+
+    def deliver(self) -> DeliveryReport | None:
+        """Send the outbox. Return None if that failed, or if the last failure is too recent to try again."""
+        if self.config.influxdb is None or int(self.clock()) in self._delivery_rests:
+            return None
+        return self.outcomes.run("deliver", ALL_SITES, self._deliver)
+
+    def retrain(self, sites: Sites = None) -> None:
+        """Request the training that is due at these sites, start on all that is requested, and return at once."""
+        for site in self._each(sites, "retrain"):
+            self._run("retrain", site, lambda store, site, now: request_if_due(store, self.config, site, now))
+        self.outcomes.run("train", ALL_SITES, self._training.start)
+
+    def wait_for_training(self) -> None:
+        self._training.wait()
+
+    def close(self) -> None:
+        """Stop training, and let running jobs end after their present site."""
+        self._closed = True
+        self._training.close()
+        self._store.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _each(self, sites: Sites, job: str) -> Iterator[SiteSettings]:
+        for site in self.config.sites if sites is None else sites:
+            if self._closed:
+                return
+            self.pulse.beat(job)
+            yield site
+
+    def _run(self, job: str, site: SiteSettings, body: Callable[[Store, SiteSettings, int], Result]) -> Result | None:
+        return self.outcomes.run(job, site.name, lambda store: body(store, site, int(self.clock())))
+
+    def _begin_reading(self, site: SiteSettings, job: str) -> _Reading:
+        """Ingest in a thread, and wait while that computes. So sites take turns, but not behind a silent server."""
+        with self._lock:
+            reading = self._readings.get(site.name)
+            if is_new := not (reading and reading.thread.is_alive()):
+                thread = threading.Thread(target=partial(self._run, "ingest", site, self._ingest), daemon=True)
+                reading = self._readings[site.name] = _Reading(thread, time.monotonic())
+                thread.start()
+        assert reading
+        age = time.monotonic() - reading.started
+        if not is_new and age > self.config.schedule.stuck_after:
+            self.outcomes.fail("ingest", site.name, f"the last ingest is still running after {age:.0f} s", age)
+        while is_new and reading.thread.is_alive() and time.monotonic() - reading.started < _LONGEST_TURN:
+            self.pulse.beat(job)
+            used = time.process_time()
+            reading.thread.join(_GLANCE)
+            if time.process_time() - used < _GLANCE / 50:
+                break
+        return reading
+
+    def _ingest(self, store: Store, site: SiteSettings, now: int) -> None:
+        config = self.config
+        # Until this run is through, a crash or a fault may leave stored observations that were never queued.
+        published = self._published.pop(site.name, None)
+        report = ingest(store, site, now)
+        # Time alone can make news: of an hour or a day that has now ended.
+        since = published - HOUR if published else 0
+        if report.changed and (not published or report.changed[0] < since):
+            queue_observations(store, config, site, *report.changed, now=now)
+        if report.changed or published != hour_mark(now):
+            queue_observations(store, config, site, since, now, now=now)
+        if config is self.config:
+            self._published[site.name] = hour_mark(now)
+        if report.failed:
+            raise ForecasterError(report.failure)
+
+    def _issue(self, store: Store, site: SiteSettings, now: int) -> Issue:
+        issued = issue(store, self.config, site, now, self._champions)
+        if issued.new:
+            first = issued.forecasts.iloc[0]
+            log.info("issued", site=site.name, hour=iso(first["issued"]), method=first["method"], model=first["model"])
+        return issued
+
+    def _deliver(self, store: Store) -> DeliveryReport:
+        now = int(self.clock())
+        report = deliver(store, self.config, now)
+        if report.error is None:
+            self._failed_deliveries = 0
+            return report
+        rest = max(FIRST_RETRY * 2 ** min(self._failed_deliveries, 10), report.retry_after)
+        self._failed_deliveries += 1
+        # A range, so that a clock that is set back ends the rest instead of prolonging it.
+        self._delivery_rests = range(now, int(self.clock()) + min(rest, LONGEST_RETRY))
+        raise ForecasterError(f"{report.error} ({report.waiting} points wait)")

@@ -1,0 +1,132 @@
+"""When the jobs run.
+
+Each is woken every few seconds and does what the clock then says is owed. A late start, an overrun, a failure and a
+clock that jumps thus need no handling of their own, and nothing is ever done for a time that has passed.
+"""
+
+import logging
+import threading
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+
+from apscheduler.executors.pool import ThreadPoolExecutor
+from apscheduler.schedulers.background import BackgroundScheduler
+from apscheduler.triggers.base import BaseTrigger
+
+from forecaster.config import SiteSettings
+from forecaster.core.clock import HOUR, MINUTE, hour_mark
+from forecaster.daemon.jobs import Jobs
+
+TICK = 5.0
+RETRY_ISSUE = MINUTE
+
+
+class _Tick(BaseTrigger):
+    """Counts from now. IntervalTrigger would list every run that a jump of years had skipped."""
+
+    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
+        return now + timedelta(seconds=TICK) if previous_fire_time else now
+
+
+class _Owed:
+    """Names of sites that one job has left for another."""
+
+    def __init__(self) -> None:
+        self._names: set[str] = set()
+        self._lock = threading.Lock()
+
+    def add(self, sites: tuple[SiteSettings, ...] | list[SiteSettings]) -> None:
+        with self._lock:
+            self._names.update(site.name for site in sites)
+
+    def take(self, sites: tuple[SiteSettings, ...]) -> list[SiteSettings]:
+        with self._lock:
+            names, self._names = self._names, set()
+        return [site for site in sites if site.name in names]
+
+
+class Schedule:
+    def __init__(self, jobs: Jobs) -> None:
+        self.jobs = jobs
+        self._issued: dict[str, int] = {}
+        self._resting: dict[str, range] = {}
+        self._ingested = self._ingest_slot()
+        self._to_verify, self._to_retrain = _Owed(), _Owed()
+        self._ticks = {
+            "issue": self._issue,
+            "deliver": self._deliver,
+            "ingest": self._ingest,
+            "verify": self._verify,
+            "retrain": self._retrain,
+        }
+        # It would warn of each tick that falls within a long run.
+        logging.getLogger("apscheduler").setLevel(logging.ERROR)
+        self._scheduler = BackgroundScheduler(
+            timezone=UTC,
+            executors={"default": ThreadPoolExecutor(len(self._ticks))},
+            job_defaults={"coalesce": True, "max_instances": 1, "misfire_grace_time": None},
+        )
+
+    def start(self) -> None:
+        for name, tick in self._ticks.items():
+            self.jobs.pulse.beat(name)
+            self._scheduler.add_job(self._run, _Tick(), (name, tick), id=name, name=name)
+        self._scheduler.start()
+
+    def stop(self) -> None:
+        self._scheduler.shutdown(wait=False)
+
+    def wake(self, *names: str) -> None:
+        """Run jobs now; by default all. After the clock is set back, their next tick lies far ahead."""
+        for job in self._scheduler.get_jobs():
+            if job.id in names or not names:
+                job.modify(next_run_time=datetime.now(UTC))
+
+    def _run(self, name: str, tick: Callable[[], None]) -> None:
+        tick()
+        self.jobs.pulse.beat(name)
+
+    def _issue(self) -> None:
+        config, now = self.jobs.config, int(self.jobs.clock())
+        hour = hour_mark(now)
+        is_time = now - hour >= config.schedule.issue_after
+        owed = [
+            site
+            for site in config.sites
+            if (site.name not in self._issued or (is_time and self._issued[site.name] != hour))
+            and now not in self._resting.get(site.name, ())
+        ]
+        if not owed:
+            return
+        issues = self.jobs.cycle(owed)
+        for site in owed:
+            if site.name in issues:
+                self._issued[site.name] = int(issues[site.name].forecasts["issued"].iloc[0])
+            else:
+                self._resting[site.name] = range(now, now + RETRY_ISSUE)
+        self._to_verify.add(owed)
+        self.wake("deliver", "verify")
+
+    def _deliver(self) -> None:
+        self.jobs.deliver()
+
+    def _ingest_slot(self) -> tuple[int, int]:
+        """Number the readings of each hour, from the issue's own, which is 0."""
+        settings = self.jobs.config.schedule
+        hour, seconds = divmod(int(self.jobs.clock()) - settings.issue_after, HOUR)
+        return hour, seconds // settings.ingest_every
+
+    def _ingest(self) -> None:
+        before, self._ingested = self._ingested, self._ingest_slot()
+        if self._ingested != before and self._ingested[1]:
+            self.jobs.ingest(wait=False)
+            self._to_retrain.add(self.jobs.config.sites)
+
+    def _verify(self) -> None:
+        if owed := self._to_verify.take(self.jobs.config.sites):
+            self.jobs.verify(owed)
+            self._to_retrain.add(owed)
+            self.wake("retrain")
+
+    def _retrain(self) -> None:
+        self.jobs.retrain(self._to_retrain.take(self.jobs.config.sites))
