@@ -38,7 +38,7 @@ def retrain(
     effort: Annotated[EffortOption | None, typer.Option(help="Default: `retrain.effort` in the settings.")] = None,
     no_wait: Annotated[bool, typer.Option("--no-wait", help="Only queue the request for the daemon.")] = False,
 ) -> None:
-    """Train a challenger, and promote it if it earns that. A running daemon does the work; otherwise it is done here."""
+    """Train a challenger, and promote it if it earns that. The daemon does the work, if one is running."""
     from forecaster.config import load_config
     from forecaster.daemon.lock import running
     from forecaster.store import requests

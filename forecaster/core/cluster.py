@@ -32,7 +32,7 @@ class DaskExecutor(Executor):
         except TimeoutError:
             self.close()
             raise ForecasterError(f"the Dask cluster at {scheduler} has no workers: start some") from None
-        self.workers = workers or max(1, len(self._client.nthreads()))
+        self._ahead = workers or 2 * max(1, len(self._client.nthreads()))
 
     def _start(self, work: Callable[[], Result]) -> Callable[[], Result]:
         # Data travels inside the task: data scattered beforehand would be lost with the worker that held it.

@@ -27,7 +27,8 @@ _ATTEMPTS = 2
 class Executor(ABC):
     shares_disk: bool
     """Whether a task can use this machine's paths."""
-    workers: int
+    _ahead: int
+    """How many tasks may be started before the first of them is waited for."""
 
     def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
         """Yield the results in the order of the tasks, and raise a task's exception in its place."""
@@ -41,7 +42,7 @@ class Executor(ABC):
         waiting: deque[Callable[[], Result]] = deque()
         for task in tasks:
             waiting.append(self._start(partial(function, task)))
-            if len(waiting) >= 2 * self.workers:
+            if len(waiting) >= self._ahead:
                 yield waiting.popleft()
         while waiting:
             yield waiting.popleft()
@@ -68,6 +69,7 @@ class LocalExecutor(Executor):
     def __init__(self, workers: int | None = None) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self.workers = workers or max(1, cores // 2)
+        self._ahead = 2 * self.workers
         self._threads = ThreadPoolExecutor(self.workers)
         self._pools: dict[int, ProcessPoolExecutor] = {}
         self._context = multiprocessing.get_context("spawn")
