@@ -1,5 +1,37 @@
-from forecaster.config.fields import Section
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from forecaster.config.fields import Moment, Section
+
+Check = Literal[
+    "limits", "sparse", "stuck", "interpolated", "spike", "night_offset", "covered", "anomaly", "disagreement"
+]
+
+
+class Exclusion(Section):
+    """A period whose measurements are not used, such as a sensor swap or maintenance."""
+
+    since: Moment = Field(alias="from")
+    """When it begins. Any hour, day or month that it touches is left out."""
+    until: Moment | None = None
+    """When it is over: a bare date is that day's first instant. Default: it still goes on."""
+    source: str | None = None
+    """The source that it concerns, by its `name` or else its kind. Default: all."""
+    variables: tuple[str, ...] = ()
+    """The variables that it concerns. Default: all."""
+
+    @model_validator(mode="after")
+    def _lasts(self) -> Self:
+        if self.until is not None and self.until <= self.since:
+            raise ValueError("`until` must be later than `from`: to leave out one day, give the next day as `until`")
+        return self
 
 
 class QualitySettings(Section):
     """How a site's measurements are flagged."""
+
+    exclude: tuple[Exclusion, ...] = ()
+    """Periods to leave out."""
+    ignore: tuple[Check, ...] = ()
+    """Flags that do not stop a value from being used."""
