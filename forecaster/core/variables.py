@@ -33,14 +33,16 @@ VARIABLES: dict[str, Variable] = {variable.name: variable for variable in (
     Variable("ghi", "W/m²", "irradiance", -50, 2200,
              "gsr, global, global horizontal, global solar, solar, solar radiation, solar irradiance, solar rad, "
              "radiation, irradiance, shortwave, short wave, sw down, swdown, sw in, dswrf, ssrd, rsds, srad, swrad, "
-             "slr, slrw, slrkw, slrmj, slrkj, solarad, globalstrahlung, globale straling, radiacao global, "
+             "slr, slrw, slrkw, slrmj, slrkj, solarad, globalstrahlung, globale straling, radiacao, "
+             "radiacao global, global shortwave, global solar horizontal, "
              "radiacion global, radiacion solar, rayonnement global, radiazione globale"),
     Variable("dni", "W/m²", "irradiance", -50, 1500, "direct, direct normal, beam normal, bni"),
     Variable("dhi", "W/m²", "irradiance", -50, 1500, "diffuse, diffuse horizontal, dif, diffusstrahlung"),
     Variable("poa_global", "W/m²", "irradiance", -50, 2400,
              "poa, gti, plane of array, global tilted, tilted, in plane"),
     Variable("temp_air", "°C", "temperature", -95, 65,
-             "temperature, temp, air temperature, air temp, airtemp, airt, airtc, airtf, tair, t air, tamb, t amb, "
+             "temperature, temp, tempc, tempf, air temperature, air temp, airtemp, airt, airtc, airtf, "
+             "tair, t air, tamb, t amb, "
              "ambient temperature, ambient temp, dry bulb, dry bulb temperature, t2m, temperatur, lufttemperatur, "
              "temperatuur, temperatura, temperatura do ar, temperatura do ar bulbo seco"),
     Variable("temp_dew", "°C", "temperature", -100, 45,

@@ -1,30 +1,37 @@
 """Measurements in a logger's or SCADA system's files."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from forecaster.config.sources.tables import TableSettings
-from forecaster.core.calendar import to_seconds
+from forecaster.config.sources.tables import TableFileSettings
 from forecaster.sources.base import Part, Rows, Source
-from forecaster.sources.files import file_parts
+from forecaster.sources.files import find_files
+from forecaster.sources.tabular.growth import State, examine
 
 
-class TableSource(Source[TableSettings]):
+class TableSource(Source[TableFileSettings]):
     def parts(self, now: int, seen: Mapping[str, str]) -> Iterator[Part]:
-        return file_parts(self.settings.path, self._read)
+        salt = self.settings.model_dump_json() + self.site.timezone
+        previous = None
+        for path in find_files(self.settings.path):
+            try:
+                state = examine(path, seen.get(str(path)), salt)
+            except OSError:
+                # Reading it says why, and costs only this file.
+                state = State("unreadable", False)
+            yield Part(str(path), state.fingerprint, partial(self._read, path, state, previous))
+            previous = path
 
-    def _read(self, path: Path) -> Iterator[Rows]:
-        frame = pd.read_csv(path)
-        time = to_seconds(pd.to_datetime(frame.pop("time"), utc=True))
-        step = 0 if self.settings.label == "instant" else int(np.median(np.diff(np.unique(time))))
-        start = time - {"start": 0, "centre": step // 2, "end": step, "instant": 0}[self.settings.label]
-        times = {"start": start, "end": start + step}
-        if "run_time" in frame:
-            times["run_time"] = to_seconds(pd.to_datetime(frame.pop("run_time"), utc=True))
-        yield Rows(pd.concat([pd.DataFrame(times), frame.astype(float)], axis=1))
+    def _read(self, path: Path, state: State, previous: Path | None) -> Iterator[Rows]:
+        # An ingest with nothing new should not pay for loading the parsers.
+        from forecaster.sources.tabular.file import last_step, read_file
+        from forecaster.sources.tabular.schedule import Surroundings
+
+        around = Surroundings(self.site.timezone)
+        if previous:
+            around = Surroundings(self.site.timezone, usual_step=partial(last_step, previous, self.settings, around))
+        return read_file(path, self.settings, around, state)
 
 
 SOURCE = TableSource

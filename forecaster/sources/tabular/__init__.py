@@ -1,0 +1,1 @@
+"""Read tables as loggers, SCADA systems, networks and spreadsheets save them."""

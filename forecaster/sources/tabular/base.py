@@ -1,0 +1,70 @@
+"""A table as cells under a header, whatever file it came from."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import pyarrow as pa
+
+from forecaster.config.sources.tables import Label
+from forecaster.core.arrays import Ints
+from forecaster.core.errors import InputError
+
+
+class Unsettled(InputError):
+    """The file can be read in more than one way, and `setting` would say which."""
+
+    def __init__(self, cause: str, setting: str, cure: str) -> None:
+        super().__init__(f"{cause}: set `{setting}` {cure}")
+        self.setting = setting
+
+
+class NoTable(InputError):
+    """The content is something else, like a read-me or a chart."""
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What a format says about its files, although they may not say it themselves."""
+
+    name: str
+    headings: tuple[str, ...] = ()
+    """Of a format that has no header."""
+    time: tuple[str, ...] = ()
+    zone: str | None = None
+    label: Label | None = None
+    step: int | None = None
+    variables: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    """The variable and the unit under each heading. If there are any, other columns are read only on request."""
+    flags: Mapping[str, str] = field(default_factory=dict)
+    """For a heading, that of the column which is not zero where the provider has found the value bad."""
+    codes: Mapping[str, Mapping[float, float]] = field(default_factory=dict)
+    """For a heading, the numbers that stand for something else."""
+    place: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Header:
+    names: Sequence[str]
+    units: Sequence[str]
+    dialect: Dialect
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some rows of some columns. Text is trimmed."""
+
+    columns: Mapping[int, pa.Array]
+    lines: Ints
+    bad: Sequence[tuple[int, str]] = ()
+    """The number and the fault of each line that is not among the rows."""
+
+
+class Table(Protocol):
+    name: str
+    header: Header
+    sample: Block
+    """Every column of the first rows."""
+
+    def blocks(self, columns: Collection[int]) -> Iterator[Block]:
+        """Go through the rows. Each call gives the same ones."""

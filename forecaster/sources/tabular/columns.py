@@ -1,0 +1,154 @@
+"""Choose the columns of values, and bring each to the product's name and unit."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecaster.config.sources.tables import TIME_COLUMNS, TableFileSettings
+from forecaster.core.arrays import Floats, Times
+from forecaster.core.clock import DAY, HOUR
+from forecaster.core.units import Unit, find_unit, units_of
+from forecaster.core.variables import VARIABLES, unit_for
+from forecaster.sources.tabular.base import Table, Unsettled
+from forecaster.sources.tabular.headings import meaning, role, unit_in
+from forecaster.sources.tabular.numbers import is_text
+from forecaster.sources.tabular.timing import column_index
+
+_NEVER_A_READING = (-99999, -9999.99, -9999.9, -9999, -7999, -6999, -999.99, -999.9, -999)
+_NO_READING_IF_IMPOSSIBLE = (-99.99, -99.9, -99, 99.9, 999, 999.9, 6999, 7999, 9999, 9999.9, 99999, 999999)
+_NOT_UNITS = ("", "-", "avg", "smp", "tot", "mean", "wvc", "unitless")
+
+
+@dataclass
+class Column:
+    index: int
+    heading: str
+    variable: str
+    unit: Unit | None = None
+    """None for a predictor that passes through, and for a variable whose unit is yet to be told from its values."""
+    assumed: bool = False
+
+    def convert(self, name: str, values: Floats, seconds: Times) -> Floats:
+        values = np.where(np.isin(values, _NEVER_A_READING), np.nan, values)
+        if (variable := VARIABLES.get(self.variable)) is None:
+            return values
+        suspect = np.isin(values, _NO_READING_IF_IMPOSSIBLE)
+        if self.unit is None and (known := np.isfinite(values) & ~suspect).any():
+            self.unit, self.assumed = (
+                unit_for(self.variable, self._tell_unit(name, values[known], seconds[known])),
+                True,
+            )
+        if self.unit:
+            values = values * self.unit.scale + self.unit.offset
+            if self.unit.total and (seconds == 0).any():
+                cause = f"{name}: {self.heading!r} is a total in {self.unit.name}, which an instant cannot have"
+                raise Unsettled(cause, "label", 'to "start", "centre" or "end"')
+            if self.unit.total:
+                values /= seconds
+        values[suspect & ((values < variable.low) | (values > variable.high))] = np.nan
+        return values
+
+    def _tell_unit(self, name: str, values: Floats, seconds: Times) -> str:
+        """Return the only unit that the size of the values allows, or else the product's own."""
+        variable = VARIABLES[self.variable]
+        middle, top = float(np.median(values)), float(values.max())
+        match variable.quantity:
+            case "irradiance":
+                # A day's mean in W/m² is larger than its total in MJ/m² can be, and smaller than one in Wh/m².
+                is_mean = self.heading == variable.name and middle > 45 and top < 550
+                if meaning(self.heading).total or (np.median(seconds) >= DAY - HOUR and not is_mean):
+                    raise unit_needed(name, self, "may be a total, and has no unit")
+            case "pressure":
+                return next(
+                    unit for unit, most in (("inHg", 35), ("kPa", 200), ("hPa", 2000), ("Pa", np.inf)) if middle < most
+                )
+            case "temperature" if middle > 170:
+                return "K"
+            case "temperature" if middle > 45 or np.mean(values > variable.high) > 0.05:
+                raise unit_needed(name, self, "has no unit, and is too high for °C")
+            case "share" if top <= 1.05 and (values % 1).any():
+                return "fraction"
+        return variable.unit
+
+
+def unit_needed(name: str, column: Column, cause: str) -> Unsettled:
+    choices = units_of(VARIABLES[column.variable].quantity)
+    cure = f'to {{ {column.variable} = "..." }}, with one of {", ".join(choices)}'
+    return Unsettled(f"{name}: {column.heading!r} {cause}", "units", cure)
+
+
+def _stated_unit(table: Table, index: int) -> Unit | str | None:
+    """Return the unit that the header gives, or its text if that is not known."""
+    heading, below = table.header.names[index], table.header.units[index]
+    if heading in table.header.dialect.variables:
+        return find_unit(table.header.dialect.variables[heading][1])
+    found = meaning(heading)
+    unknown = found.remark or ("" if below.lower() in _NOT_UNITS else below)
+    return unit_in(below) or found.unit or unknown or None
+
+
+def _recognised(table: Table, usable: Collection[int], settings: TableFileSettings) -> dict[str, int]:
+    """Return the best column for each known variable."""
+    names, dialect = table.header.names, table.header.dialect
+    if dialect.variables:
+        return {dialect.variables[name][0]: index for index, name in enumerate(names) if name in dialect.variables}
+    best: dict[str, int] = {}
+    for index in sorted(usable, key=lambda index: meaning(names[index]).rank):
+        if variable := meaning(names[index]).variable:
+            unit = _stated_unit(table, index)
+            fits = unit is None or (isinstance(unit, Unit) and unit.quantity == VARIABLES[variable].quantity)
+            # A column that is plainly the variable is kept, so that its unit is asked for.
+            if fits or variable in settings.units or variable == "ghi" or names[index] == variable:
+                best.setdefault(variable, index)
+    return best
+
+
+def choose_columns(table: Table, timed: Collection[int], settings: TableFileSettings) -> list[Column]:
+    names, cells = table.header.names, table.sample.columns
+    free = [index for index, name in enumerate(names) if name and index not in timed and role(name) is None]
+    numeric = [index for index in free if not is_text(cells[index])]
+    # A known variable stays one even if its first cells are all words: they are reported, and later ones read.
+    known = _recognised(table, [i for i in free if i in numeric or meaning(names[i]).rank < 2], settings)
+    if settings.columns:
+        chosen = {
+            variable: known[variable]
+            if variable == heading and variable in known
+            else column_index(table, heading, "columns")
+            for variable, heading in settings.columns.items()
+        }
+    else:
+        chosen = {variable: known[variable] for variable in VARIABLES if variable in known}
+        others = [] if table.header.dialect.variables else [index for index in numeric if index not in known.values()]
+        taken = (*VARIABLES, *TIME_COLUMNS)
+        chosen |= {f"{names[index]} #{index + 1}" if names[index] in taken else names[index]: index for index in others}
+    if not chosen:
+        raise Unsettled(f"{table.name}: has no column of numbers", "columns", 'like { ghi = "heading" }')
+    return [_with_unit(table, Column(index, names[index], name), settings) for name, index in chosen.items()]
+
+
+def _with_unit(table: Table, column: Column, settings: TableFileSettings) -> Column:
+    if column.variable in settings.units:
+        column.unit = unit_for(column.variable, settings.units[column.variable])
+    elif column.variable in VARIABLES:
+        unit = _stated_unit(table, column.index)
+        if isinstance(unit, str) or (unit and unit.quantity != VARIABLES[column.variable].quantity):
+            spelled = unit if isinstance(unit, str) else unit.name
+            raise unit_needed(table.name, column, f"is in {spelled!r}, which is not a known unit of {column.variable}")
+        column.unit = unit
+    return column
+
+
+def series_columns(table: Table, timed: Collection[int]) -> list[int]:
+    """Return the columns that might tell one station's rows from another's."""
+    names, cells = table.header.names, table.sample.columns
+    named = [index for index, name in enumerate(names) if role(name) == "series"]
+    worded = [
+        index
+        for index in range(len(names))
+        if index not in timed and pa.types.is_string(cells[index].type) and len(pc.unique(cells[index])) <= 200
+        if is_text(cells[index])
+    ]
+    return list(dict.fromkeys(named + worded))[:3]

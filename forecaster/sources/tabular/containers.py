@@ -1,0 +1,186 @@
+"""Open the tables in a file: text, Parquet or the sheets of a workbook, each perhaps packed."""
+
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from datetime import date, datetime, time, timedelta
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecaster.config.sources.tables import TableFileSettings
+from forecaster.core.errors import InputError
+from forecaster.sources import files
+from forecaster.sources.tabular.base import Block, Dialect, Header, NoTable, Table, Unsettled
+from forecaster.sources.tabular.layout import check_width, trimmed
+from forecaster.sources.tabular.text import TextTable
+
+MAX_WORKBOOK_BYTES = 1 << 30
+"""Unpacked."""
+_BLOCK_CELLS = 1 << 20
+
+
+def open_tables(path: Path, settings: TableFileSettings, growing: bool = False) -> Iterator[Table | NoTable]:
+    """Yield each table, and for a file in a zip that holds none, why not. Read each before asking for the next."""
+    with path.open("rb") as file:
+        if _is_workbook(file):
+            yield from _sheets(str(path), file, settings)
+            return
+    for name, stream in files.members(path):
+        start = stream.read(4096)
+        try:
+            if start.startswith(b"PAR1"):
+                yield ParquetTable(name, stream)
+            elif start.startswith(b"\xd0\xcf\x11\xe0"):
+                raise NoTable(f"{name}: is an old .xls workbook, or has a password: save it as .xlsx or CSV")
+            elif _is_workbook(stream):
+                yield from _sheets(name, stream, settings)
+            elif files.decode(start).strip() or len(start) == 4096:
+                yield TextTable(name, stream, settings.encoding, growing and not files.is_packed(path))
+        except NoTable as error:
+            yield error
+
+
+def _is_workbook(stream: IO[bytes]) -> bool:
+    stream.seek(0)
+    if stream.read(2) != b"PK":
+        return False
+    with zipfile.ZipFile(stream) as archive:
+        return "xl/workbook.xml" in archive.namelist()
+
+
+class ParquetTable:
+    def __init__(self, name: str, stream: IO[bytes]) -> None:
+        from pyarrow import parquet
+
+        self.name = name
+        try:
+            self._file = parquet.ParquetFile(stream)
+        except (pa.ArrowException, OSError) as error:
+            raise self._damaged(error) from None
+        names, metadata = self._file.schema_arrow.names, self._file.metadata
+        check_width(name, len(names))
+        stored = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
+        files.check_size(name, max(stored, 8 * metadata.num_rows * len(names)), what="unpacks to")
+        self.header = Header(names, [""] * len(names), Dialect("Parquet"))
+        nothing = Block(dict.fromkeys(range(len(names)), pa.array([], pa.string())), np.empty(0, np.int64))
+        self.sample = next(self.blocks(range(len(names))), nothing)
+
+    def _damaged(self, error: Exception) -> InputError:
+        return InputError(f"{self.name}: is not a whole Parquet file ({error}): write it again")
+
+    def blocks(self, columns: Collection[int]) -> Iterator[Block]:
+        names, line = self.header.names, 1
+        try:
+            for batch in self._file.iter_batches(_BLOCK_CELLS // len(names), columns=[names[i] for i in columns]):
+                cells = {index: _plain(batch[names[index]]) for index in columns}
+                yield Block(cells, np.arange(line, line + batch.num_rows))
+                line += batch.num_rows
+        except (pa.ArrowException, KeyError) as error:
+            raise self._damaged(error) from None
+
+
+def _plain(cells: pa.Array) -> pa.Array:
+    """Keep numbers, and spell all else as it would be in text."""
+    kind = cells.type
+    if pa.types.is_float32(kind):
+        # By way of text, so that 23.8 does not become 23.799999.
+        return cells.cast(pa.string()).cast(pa.float64())
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        return cells.cast(pa.float64(), safe=False)
+    if pa.types.is_nested(kind) or pa.types.is_binary(kind):
+        return pa.repeat("nested", len(cells))
+    if pa.types.is_timestamp(kind):
+        text = cells.cast(pa.timestamp(kind.unit)).cast(pa.string())
+        return pc.binary_join_element_wise(text, "Z" if kind.tz else "", "").fill_null("")
+    return pc.utf8_trim_whitespace(cells.cast(pa.string()).fill_null(""))
+
+
+def _sheets(name: str, stream: IO[bytes], settings: TableFileSettings) -> Iterator[Table]:
+    texts = _sheet_texts(name, stream, settings.sheet)
+    tables = {}
+    for title, text in texts.items():
+        try:
+            table = TextTable(f"{name}: sheet {title!r}", io.BytesIO(text.encode()), "utf-8")
+        except NoTable:
+            continue
+        dialect = table.header.dialect
+        if dialect.name.startswith("text"):
+            table.header = replace(table.header, dialect=replace(dialect, name="Excel workbook"))
+        tables[title] = table
+    if not tables:
+        raise NoTable(f"{name}: no sheet has a row that names each column, like time and ghi, with values below")
+    if len(tables) > 1 and settings.sheet is None:
+        cause = f"{name}: the sheets {', '.join(map(repr, tables))} each hold a table"
+        raise Unsettled(cause, "sheet", 'to one of them, or to "*" for all')
+    yield from tables.values()
+
+
+def _sheet_texts(name: str, stream: IO[bytes], pattern: str | None) -> dict[str, str]:
+    import openpyxl
+
+    with zipfile.ZipFile(stream) as archive:
+        files.check_size(name, sum(entry.file_size for entry in archive.infolist()), MAX_WORKBOOK_BYTES, "unpacks to")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            sheets = openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets
+            chosen = [sheet for sheet in sheets if sheet.title == pattern]
+            chosen = chosen or [sheet for sheet in sheets if fnmatchcase(sheet.title, pattern or "*")]
+            texts = {sheet.title: _sheet_text(name, sheet) for sheet in chosen}
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its parsers raise
+        raise InputError(f"{name}: is not a readable workbook ({error}): save it again") from None
+    if not texts:
+        titles = ", ".join(repr(sheet.title) for sheet in sheets)
+        raise Unsettled(f"{name}: has no sheet {pattern!r}", "sheet", f"to one of {titles}")
+    return texts
+
+
+def _sheet_text(name: str, sheet: Any) -> str:
+    # The size that a sheet states is often wrong.
+    sheet.reset_dimensions()
+    rows = []
+    for row in sheet.iter_rows():
+        rows.append(trimmed([_cell_text(cell) for cell in row]))
+        check_width(name, len(rows[-1]))
+    width = max(map(len, rows), default=0)
+    files.check_size(name, width * len(rows), MAX_WORKBOOK_BYTES, "unpacks to")
+    if width == 1:
+        # A CSV that was opened with the wrong separator has each whole line in one cell.
+        return "".join(f"{''.join(row)}\n" for row in rows)
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(row + ("",) * (width - len(row)) for row in rows)
+    return text.getvalue()
+
+
+def _cell_text(cell: Any) -> str:
+    value = cell.value
+    match value:
+        case None:
+            return ""
+        case datetime() if value.year < 1901:
+            # 24:00 in a column of times is the first day of the spreadsheet's calendar.
+            return "24:00" if value.time() == time() else value.time().isoformat()
+        case datetime() if value.time() == time() and "h" not in cell.number_format.lower():
+            return value.date().isoformat()
+        case date() | time():
+            return value.isoformat()
+        case timedelta():
+            minutes, seconds = divmod(round(value.total_seconds()), 60)
+            return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+        case float() | int() if cell.number_format.endswith("0%"):
+            return f"{value * 100:.12e}"
+        case float() if not value.is_integer():
+            # With an exponent it neither depends on the decimal mark of cells of text, nor passes for it.
+            return f"{value!r}" if "e" in repr(value) else f"{value!r}e0"
+        case float():
+            return str(int(value))
+    return " ".join(str(value).split())

@@ -1,0 +1,64 @@
+"""Read one file of a table source, or only what has been added to it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from forecaster.config.sources.tables import TableFileSettings
+from forecaster.core.errors import InputError
+from forecaster.sources import files
+from forecaster.sources.base import Rows
+from forecaster.sources.tabular.base import NoTable
+from forecaster.sources.tabular.containers import open_tables
+from forecaster.sources.tabular.growth import State, find_tail
+from forecaster.sources.tabular.reading import Reading, has_rows
+from forecaster.sources.tabular.schedule import Surroundings
+from forecaster.sources.tabular.text import TextTable
+
+
+def read_file(path: Path, settings: TableFileSettings, around: Surroundings, state: State) -> Iterator[Rows]:
+    with files.explained(path):
+        files.check_size(path, path.stat().st_size)
+        if (tail := _read_tail(path, settings, around, state)) is not None:
+            yield from tail
+            return
+        others: list[NoTable] = []
+        found = False
+        for table in open_tables(path, settings, state.growing):
+            if isinstance(table, NoTable):
+                others.append(table)
+            elif has_rows(table):
+                found = True
+                yield from Reading(table, settings, around).rows()
+    if others and not found:
+        raise others[0]
+    if others:
+        nothing = pd.DataFrame(dict.fromkeys(("start", "end", "run_time")[: 2 + (settings.kind == "nwp_table")], ()))
+        yield Rows(nothing.astype(np.int64), len(others), [str(error) for error in others[:5]])
+
+
+def _read_tail(path: Path, settings: TableFileSettings, around: Surroundings, state: State) -> list[Rows] | None:
+    """Return None where the end of the file cannot be read by itself."""
+    if not state.known or path.stat().st_size > 2 * state.known or files.is_packed(path):
+        return None
+    if (tail := find_tail(path, state.known)) is None:
+        return None
+    try:
+        for table in open_tables(path, settings, state.growing):
+            if isinstance(table, TextTable) and table.resume(tail.context):
+                return list(Reading(table, settings, around).rows(tail.again, tail.new))
+    except InputError:
+        # The rest of the file may settle it.
+        pass
+    return None
+
+
+def last_step(path: Path, settings: TableFileSettings, around: Surroundings) -> int | None:
+    """Return the seconds of a file's last row, if it can be read."""
+    try:
+        frames = [rows.frame.tail(1) for rows in read_file(path, settings, around, State("", False)) if len(rows.frame)]
+    except InputError:
+        return None
+    return int((frames[-1]["end"] - frames[-1]["start"]).iloc[0]) if frames else None

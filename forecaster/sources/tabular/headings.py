@@ -1,0 +1,123 @@
+"""What a column's heading says that it holds."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from forecaster.core.units import Unit, find_unit, fold
+from forecaster.core.variables import VARIABLES
+
+_ROLES = {
+    "run": "run runtime modelrun init inittime initialtime initialisationtime initializationtime reftime referencetime "
+    "forecastreferencetime basetime issued issuetime issuedat",
+    "start": "start starttime periodstart intervalstart from begin von",
+    "end": "end endtime periodend intervalend to until bis",
+    "stamp": "time timestamp datetime dateandtime datetimestamp validtime valid ts tmstamp stamp measurementtimestamp "
+    "epoch unixtime unix zeit uhrzeit zeitstempel tijd heure timeofday datahora fechahora hhmm hrmn",
+    "date": "date datum data fecha yyyymmdd messdatum",
+    "year": "year yyyy yr jahr ano annee",
+    "month": "month mo mon monat mes mois",
+    "day": "day dy tag dia jour",
+    "yearday": "doy dayofyear jday julianday yday",
+    "hour": "hour hh hr hourending he hora uur stunde",
+    "minute": "minute min mn minuto",
+    "second": "second sec",
+    "series": "station stationname stationid stn site sitename siteid sensor sensorid device deviceid location plant "
+    "member model wbanno",
+    "bookkeeping": "index indexlevel0 id row record recordno recnbr rn no nr n unnamed0 latitude longitude lat lon "
+    "elevation altitude lead leadtime step utcoffset",
+}
+_ROLE_OF = {spelling: role for role, spellings in _ROLES.items() for spelling in spellings.split()}
+TIME_ROLES = frozenset(_ROLES) - {"series", "bookkeeping"}
+_ZONE_WORDS = {"utc", "gmt", "local", "lst", "est", "cst", "mst", "pst", "akst", "hst", "cet", "mez"}
+_BRACKETS = re.compile(r"\((?:[^()]|\([^()]*\))*\)|\[[^\]]*\]")
+_DETAIL = re.compile(
+    r"avg|ave|mean|average|averaged|smp|wvt|inst|tot|at|in|hourly|daily|horaria|horario|\d|\d+m|measured|observed|"
+    r"sensor|pyranometer|psp|[cs]mp?\d+|sr\d+|li|200r?|vent|cor|outdoor|outside|gr|weather|"
+    r"(?:met|wms|station|pyr)\d*|0\d"
+)
+_LIGHT = {"irradiance", "irradiation", "insolation", "radiation", "irrad", "irr"}
+_TOTAL = {"irradiation", "insolation", "exposure", "energy", "total", "tot", "sum"}
+_VAGUE = {"irradiance", "radiation", "solar", "temp", "temperature", "rain"}
+_UNIT_IN_NAME = {"tempf": "°F", "tempc": "°C", "airtf": "°F", "airtc": "°C", "slrw": "W/m²", "slrkw": "kW/m²"}
+_UNIT_IN_NAME |= {"slrmj": "MJ/m²", "slrkj": "kJ/m²"}
+_NAMED = {
+    alias.replace(" ", "").replace("_", ""): variable.name
+    for variable in VARIABLES.values()
+    for alias in (variable.name, *variable.aliases.split(", "))
+}
+
+
+class Meaning(NamedTuple):
+    variable: str | None
+    unit: Unit | None = None
+    rank: int = 0
+    """Of several columns that could be one variable, that of the lowest rank is."""
+    total: bool = False
+    """The heading speaks of an amount of energy."""
+    remark: str = ""
+    """What stands in brackets after a known name, and is not a unit that is known."""
+
+
+def words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+|[%°]", fold(text))
+
+
+@lru_cache(maxsize=4096)
+def role(heading: str) -> str | None:
+    """Return which part of a row's time or identity a column holds, if any."""
+    if len(heading) > 80:
+        return None
+    found = words(re.sub(r"(?i)(utc|gmt) ?[+-][\d:]+", "utc", _BRACKETS.sub(" ", heading)))
+    plain = [word for word in found if word not in _ZONE_WORDS]
+    return _ROLE_OF.get("".join(plain)) if plain or not found else "stamp"
+
+
+def unit_in(text: str) -> Unit | None:
+    """Read a unit although its ° or ² has been through the wrong code page."""
+    text = text.strip("[]() ").replace("Â", "")
+    repaired = re.sub(r"(?<=m)(?:[^\x00-\x7f]+|\?)$", "2", re.sub(r"^(?:[^\x00-\x7f]+|\?)(?= ?[CF]?$)", "°", text))
+    return find_unit(text) or find_unit(repaired)
+
+
+@lru_cache(maxsize=4096)
+def meaning(heading: str) -> Meaning:
+    if heading in VARIABLES:
+        return Meaning(heading)
+    if len(heading) > 200:
+        return Meaning(None)
+    # Plant portals put the device first, and an inverter's temperature is not the air's.
+    heading = re.sub(r"(?i)^(?:weather|meteo|met\b)[^,:]*[,:]|__\d+$", "", heading)
+    brackets = _BRACKETS.findall(heading)
+    unit = next(filter(None, map(unit_in, reversed(brackets))), None)
+    remarks = [text[1:-1] for text in brackets if not unit_in(text) and not all(map(_DETAIL.fullmatch, words(text)))]
+    if unit and any(set(words(remark)) - {"°", "gr"} for remark in remarks):
+        return Meaning(None, unit)
+    for found, own_unit in _readings(words(_BRACKETS.sub(" ", heading)), unit):
+        if named := _look_up(found):
+            variable, alias = named
+            own_unit = own_unit or find_unit(_UNIT_IN_NAME.get(alias, ""))
+            if own_unit is None or own_unit.quantity == VARIABLES[variable].quantity:
+                rank = 1 + (alias in _VAGUE) + 2 * bool(own_unit and own_unit.total) + 4 * bool(remarks and not unit)
+                return Meaning(
+                    variable, own_unit, rank, bool(_TOTAL & set(found)), "" if unit else "".join(remarks[:1])
+                )
+    return Meaning(None, unit)
+
+
+def _readings(found: list[str], unit: Unit | None) -> list[tuple[list[str], Unit | None]]:
+    """List the ways to take a unit out of words like those of Global_Wm2_Avg, and last the way that takes none."""
+    spans = [(first, last) for first in range(1, len(found)) for last in range(min(len(found), first + 4), first, -1)]
+    units = [(found[:a] + found[b:], find_unit(" ".join(found[a:b]))) for a, b in spans if not found[a].isdigit()]
+    return [*(reading for reading in units if reading[1] and not unit), (found, unit)]
+
+
+def _look_up(found: list[str]) -> tuple[str, str] | None:
+    plain = [word for word in found if not _DETAIL.fullmatch(word)]
+    for alias in ("".join(found), "".join(plain), re.sub(r"(?<=[a-z]{3})\d$", "", "".join(plain))):
+        if alias in _NAMED:
+            return _NAMED[alias], alias
+    alias = "".join(word for word in plain if word not in _LIGHT | _TOTAL)
+    if not alias and _LIGHT & set(plain):
+        alias = "irradiance"
+    return (_NAMED[alias], alias) if alias in _NAMED and VARIABLES[_NAMED[alias]].quantity == "irradiance" else None

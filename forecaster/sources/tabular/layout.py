@@ -1,0 +1,169 @@
+"""Find the separator, the header and the first row of values in the start of a text."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from forecaster.core.errors import InputError
+from forecaster.sources.files import MAX_COLUMNS
+from forecaster.sources.tabular import networks
+from forecaster.sources.tabular.base import Dialect, Header, NoTable
+from forecaster.sources.tabular.headings import TIME_ROLES, meaning, role, unit_in
+from forecaster.sources.tabular.numbers import ABSENT, parse_number
+from forecaster.sources.tabular.stamps import shape
+
+SPACES = " "
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
+_TITLE_LINES = 500
+_ENOUGH_ROWS = 30
+_LINES_IN_A_CELL = 8
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: Header
+    separator: str
+    first: int
+    """The index of the first line after the header."""
+    width: int
+    """How many cells a row has, with any empty ones after the last heading."""
+    rows: frozenset[tuple[str, ...]]
+    """The header's own rows, which come again where files were joined."""
+
+
+def check_width(name: str, width: int) -> None:
+    if width > MAX_COLUMNS:
+        raise InputError(f"{name}: has {width:,} columns, more than the limit of {MAX_COLUMNS:,}: export fewer")
+
+
+def trimmed(cells: Sequence[str]) -> tuple[str, ...]:
+    last = max((index for index, cell in enumerate(cells) if cell), default=-1)
+    return tuple(cells[: last + 1])
+
+
+def split(line: str, separator: str, strict: bool = False) -> list[str]:
+    if separator == SPACES:
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] if '"' in line else line.split()
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
+    return [
+        cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=strict))
+    ]
+
+
+def records(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row with the index of its first line. A quote that is never closed costs only its own line."""
+    index = 0
+    while index < len(lines):
+        first, line = index, lines[index]
+        index += 1
+        if line.count('"') % 2:
+            later = range(index, min(index + _LINES_IN_A_CELL, len(lines)))
+            if (last := next((other for other in later if lines[other].count('"') % 2), None)) is not None:
+                try:
+                    yield first, split(" ".join(lines[first : last + 1]), separator, strict=True)
+                    index = last + 1
+                    continue
+                except csv.Error:
+                    pass
+        try:
+            yield first, split(line, separator)
+        except csv.Error:
+            yield first, [line]
+
+
+def _is_values(row: Sequence[str]) -> bool:
+    filled = [cell for cell in row[:40] if cell.lower() not in ABSENT]
+    if len(row) < 2 or row[0].startswith("#"):
+        return False
+    numbers = sum(parse_number(cell) is not None for cell in filled)
+    return 2 * numbers > len(filled) or any(map(shape, filled))
+
+
+def _as_header(row: Sequence[str], width: int) -> tuple[bool, bool, int] | None:
+    """Rank a row as the one that names the columns; None if it cannot be."""
+    names = {cell for cell in row if cell and not cell.endswith(":") and parse_number(cell) is None}
+    if len(row) < 2 or not names or 2 * len(trimmed(row)) < width:
+        return None
+    timed = any(role(name) in TIME_ROLES for name in names)
+    return timed and 2 * len(names) >= min(width, 6), len(row) >= width, len(names) + sum(map(_is_known, names))
+
+
+def _is_known(name: str) -> bool:
+    return meaning(name).variable is not None
+
+
+def _find(name: str, lines: Sequence[str], separator: str) -> Layout | None:
+    starts: list[int] = []
+    rows: list[list[str]] = []
+    values: list[int] = []
+    for start, row in records(lines, separator):
+        if _is_values(row):
+            check_width(name, len(trimmed(row)))
+            values.append(len(rows))
+        starts.append(start)
+        rows.append(row)
+        if len(values) >= _ENOUGH_ROWS and len({len(trimmed(rows[index])) > 2 for index in values[-15:]}) == 1:
+            break
+    starts.append(starts[-1] + 1)
+    if known := networks.without_header(rows):
+        dialect, first = known
+        header = Header(dialect.headings, [""] * len(dialect.headings), dialect)
+        return Layout(header, separator, starts[first], len(dialect.headings), frozenset(map(trimmed, rows[:first])))
+    latest = [rows[index] for index in values[len(values) // 2 :]]
+    width = Counter(map(len, latest)).most_common(1)[0][0] if latest else 0
+    filled = max((len(trimmed(row)) for row in latest if len(row) == width), default=0)
+    texts = [index for index in range(values[-1] if values else len(rows)) if index not in values]
+    ranks = {index: rank for index in texts if (rank := _as_header(rows[index][: MAX_COLUMNS + 1], filled))}
+    if not ranks:
+        return None
+    top = max(ranks, key=lambda index: ranks[index])
+    names = [rows[top][0].lstrip("# "), *rows[top][1:]]
+    if separator == SPACES and not names[0]:
+        del names[0]
+    if len(names) < filled or (not values and not (ranks[top][0] and any(map(_is_known, names)))):
+        return None
+    check_width(name, len(trimmed(names)))
+    # What has a digit where the values have their time is a row of values, however bad.
+    timed = next((index for index, cell in enumerate(names) if role(cell) in TIME_ROLES), 0)
+    after = range(top + 1, len(rows))
+    first = next((i for i in after if i in values or re.match(r"\d", "".join(rows[i][timed : timed + 1]))), len(rows))
+    above, below = rows[:top], [row for row in rows[top + 1 : first] if any(row)]
+    dialect = networks.with_header(names, above, below) or Dialect(f"text with {_SEPARATORS[separator]}")
+    names = list(trimmed(names)) + [""] * (filled - len(trimmed(names)))
+    header = Header(_told_apart(names, above), _units(below, len(names)), dialect)
+    return Layout(header, separator, starts[first], max(width, len(names)), frozenset(map(trimmed, rows[:first])))
+
+
+def _told_apart(names: list[str], above: Sequence[Sequence[str]]) -> list[str]:
+    """Where headings repeat, put before each the device or group that the row above names."""
+    counts = Counter(names)
+    groups = list(above[-1]) if above and len(trimmed(above[-1])) > 2 else []
+    told: list[str] = []
+    group = ""
+    for index, name in enumerate(names):
+        group = "".join(groups[index : index + 1]) or group
+        full = f"{group}, {name}" if name and group and counts[name] > 1 else name
+        told.append(f"{full} #{index + 1}" if full and full in told else full)
+    return told
+
+
+def _units(below: Sequence[Sequence[str]], width: int) -> list[str]:
+    row = max(below, key=lambda row: sum(unit_in(cell) is not None for cell in row), default=[])
+    return [*row, *[""] * width][:width]
+
+
+def find_layout(name: str, lines: Sequence[str]) -> Layout:
+    lines = lines[: _TITLE_LINES + _ENOUGH_ROWS]
+    # A separator is in nearly every line of values. Commas come late, since they may be decimal marks.
+    numeric = [re.sub(r'"[^"]*"', "", line) for line in lines if re.search(r"\d", line) and line[0] != "#"][-5:]
+    for separator in _SEPARATORS:
+        present = 2 * sum(separator in line for line in numeric) >= len(numeric) or len(numeric) < 5
+        if present and (layout := _find(name, lines, separator)):
+            return layout
+    raise NoTable(
+        f"{name}: no table was found in it: it needs a row that names each column, like `time,ghi`, and rows of as "
+        "many values below"
+    )

@@ -1,0 +1,162 @@
+"""Turn a table into rows: once through for the stamps, and again for the values, so that any size fits in memory."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecaster.config.sources.tables import TableFileSettings
+from forecaster.core.arrays import Bools, Floats, Ints, Times
+from forecaster.core.errors import ForecasterError, InputError
+from forecaster.sources.base import Rows
+from forecaster.sources.tabular.base import Block, Table, Unsettled
+from forecaster.sources.tabular.columns import Column, choose_columns, series_columns
+from forecaster.sources.tabular.headings import role
+from forecaster.sources.tabular.numbers import Numbers, parse_number
+from forecaster.sources.tabular.schedule import FAULTS, Schedule, Surroundings
+from forecaster.sources.tabular.stamps import StampReader, Stamps, respell
+from forecaster.sources.tabular.timing import as_text, column_index, find_timing
+from forecaster.sources.tabular.zones import abbreviations
+
+_REASONS = 5
+
+
+def _canonical(text: str) -> str:
+    number = parse_number(text)
+    return text.casefold() if number is None else repr(number)
+
+
+class Reading:
+    """One table of at least one row, under one source's settings. What is ambiguous is raised before any row."""
+
+    def __init__(self, table: Table, settings: TableFileSettings, around: Surroundings) -> None:
+        self.table, self._settings = table, settings
+        names, dialect = table.header.names, table.header.dialect
+        self.timing = find_timing(table, settings.time)
+        if settings.kind == "nwp_table" and not self.timing.run:
+            raise InputError(f"{table.name}: has no column `run_time`, with the time at which each run began: add one")
+        if settings.kind == "table" and self.timing.run:
+            raise Unsettled(f"{table.name}: has run times, so it holds forecasts", "kind", 'to "nwp_table"')
+        self._timed = {index for part in self.timing.parts.values() for index in part.indices}
+        self._where = {column_index(table, heading, "where"): value for heading, value in settings.where.items()}
+        self.columns = choose_columns(table, {*self._timed, *self._where}, settings)
+        self._flags = {names.index(name): names.index(flag) for name, flag in dialect.flags.items()}
+        # Under semicolons a point may well part thousands.
+        self._numbers = Numbers(table.name, settings.decimal, settings.missing, "semicolons" not in dialect.name)
+        self._numbers.learn(cells for index, cells in table.sample.columns.items() if index not in self._timed)
+        self.schedule = self._read_stamps(around)
+
+    def _selected(self, block: Block) -> Block:
+        if not self._where:
+            return block
+        keep = np.ones(len(block.lines), bool)
+        for index, value in self._where.items():
+            cells = respell(as_text(block.columns[index]), _canonical)
+            keep &= pc.equal(cells, _canonical(str(value).strip())).to_numpy(zero_copy_only=False)
+        return Block(
+            {index: cells.filter(keep) for index, cells in block.columns.items()}, block.lines[keep], block.bad
+        )
+
+    def _read_stamps(self, around: Surroundings) -> Schedule:
+        table, settings, parts = self.table, self._settings, self.timing.parts
+        reader = StampReader(table.name, abbreviations(settings.timezone or around.clock_zone))
+        # When only the end of a file is read, its start still shows the order of its dates.
+        reader.read(self.timing.time.stamps(table.sample.columns))
+        found: dict[str, list[Stamps]] = {name: [] for name in parts}
+        series: dict[int, list[pa.Array]] = {index: [] for index in series_columns(table, self._timed)}
+        for block in map(self._selected, table.blocks({*self._timed, *self._where, *series})):
+            for name, part in parts.items():
+                found[name].append(reader.read(part.stamps(block.columns)))
+            for index, chunks in series.items():
+                chunks.append(as_text(block.columns[index]).dictionary_encode())
+        stamps = {name: Stamps(*map(np.concatenate, zip(*found.pop(name), strict=True))) for name in parts}
+        if self._where and not len(stamps["time"].date):
+            index = next(iter(self._where))
+            raise self._choose_series("no row has the values in `where`", index, as_text(table.sample.columns[index]))
+        for index, chunks in series.items():
+            self._check_one_series(index, pa.chunked_array(chunks).unify_dictionaries().combine_chunks(), stamps)
+        return Schedule(table, self.timing, reader, stamps, settings, around)
+
+    def _check_one_series(self, index: int, cells: pa.DictionaryArray, stamps: dict[str, Stamps]) -> None:
+        """Refuse rows that share their stamps and differ in a column like the station's name."""
+        if len(cells.dictionary) < 2:
+            return
+        keys = pd.DataFrame({f"{name}{i}": part for name in stamps for i, part in enumerate(stamps[name])})
+        repeated = keys.duplicated().sum()
+        explained = repeated - keys.assign(series=cells.indices.to_numpy()).duplicated().sum()
+        heading = self.table.header.names[index]
+        if explained > (0.01 if role(heading) == "series" else 0.2) * len(keys):
+            raise self._choose_series(f"rows with the same stamp differ in {heading!r}", index, cells.dictionary)
+
+    def _choose_series(self, cause: str, index: int, cells: pa.Array) -> Unsettled:
+        values = ", ".join(map(repr, pc.unique(cells).to_pylist()[:10]))
+        cure = f'to {{ "{self.table.header.names[index]}" = "..." }}, with one of {values}'
+        return Unsettled(f"{self.table.name}: {cause}", "where", cure)
+
+    def rows(self, since_line: int = 0, faults_since_line: int = 0) -> Iterator[Rows]:
+        """Yield the rows from a line on, and count those that are set aside from another."""
+        table, schedule = self.table, self.schedule
+        wanted = {column.index for column in self.columns}
+        wanted |= {*self._timed, *self._where, *(flag for index, flag in self._flags.items() if index in wanted)}
+        if since_line:
+            # Units that are told from the values must be told from the same ones as when the whole was read.
+            sample = self._selected(table.sample)
+            seconds = np.full(len(sample.lines), np.median(schedule.end - schedule.start), np.int64)
+            for column in self.columns:
+                self._values(sample, column, seconds)
+        done = 0
+        for block in map(self._selected, table.blocks(wanted)):
+            rows = slice(done, done := done + len(block.lines))
+            if done > len(schedule.fault):
+                break
+            yield self._rows(block, rows, block.lines >= since_line, faults_since_line)
+        if done != len(schedule.fault):
+            raise ForecasterError(f"{table.name}: was rewritten while it was being read")
+
+    def _values(self, block: Block, column: Column, seconds: Times) -> tuple[Floats, Bools]:
+        given, bad = self._numbers.read(block.columns[column.index], column.heading)
+        for code, meant in self.table.header.dialect.codes.get(column.heading, {}).items():
+            given[given == code] = meant
+        if (flag := self._flags.get(column.index)) is not None:
+            given[self._numbers.read(block.columns[flag], column.heading)[0] > 0] = np.nan
+        return column.convert(self.table.name, given, seconds), bad
+
+    def _rows(self, block: Block, rows: slice, wanted: Bools, faults_since_line: int) -> Rows:
+        times, fault = self.schedule.times(rows), self.schedule.fault[rows]
+        counted = block.lines >= faults_since_line
+        problems = {line: cause for line, cause in block.bad if line >= faults_since_line}
+        count, faulty = len(problems), fault > 0
+        if len(firsts := _first(faulty & counted)):
+            stamps = self.timing.time.stamps({index: block.columns[index].take(firsts) for index in self._timed})
+            for row, text in zip(firsts, stamps.to_pylist(), strict=True):
+                problems[block.lines[row]] = f"{text.rstrip('? ')[:40]!r} {FAULTS[fault[row]]}"
+        self._numbers.learn(block.columns[column.index] for column in self.columns)
+        seconds = np.where(faulty, 1, times["end"] - times["start"])
+        values, spoilt = {}, faulty.copy()
+        for column in self.columns:
+            values[column.variable], bad = self._values(block, column, seconds)
+            spoilt |= bad
+            for row in _first(bad & counted):
+                text = str(block.columns[column.index][row].as_py())[:40]
+                cause = f"{text!r} under {column.heading!r} is not a number; if it means none, add it to `missing`"
+                problems.setdefault(block.lines[row], cause)
+        reasons = [f"{self.table.name}: line {line}: {cause}" for line, cause in sorted(problems.items())[:_REASONS]]
+        if len(reasons) and self.schedule.fault.all():
+            raise InputError(f"{reasons[0]}, and no other row can be read")
+        keep = wanted & ~faulty
+        frame = pd.DataFrame({name: column[keep] for name, column in {**times, **values}.items()})
+        return Rows(frame, count + int((spoilt & counted).sum()), reasons)
+
+
+def _first(which: Bools) -> Ints:
+    return np.flatnonzero(which)[:_REASONS]
+
+
+def has_rows(table: Table) -> bool:
+    """Tell a table that has only its header yet. One with nothing but bad lines is an error."""
+    if not len(table.sample.lines) and table.sample.bad:
+        line, cause = table.sample.bad[0]
+        raise InputError(f"{table.name}: line {line} {cause}, and no other row can be read: export the file again")
+    return len(table.sample.lines) > 0

@@ -1,0 +1,231 @@
+"""Find the columns that say when each row is, and join them into one stamp."""
+
+import difflib
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecaster.config.sources.tables import DateOrder
+from forecaster.core.clock import DAY
+from forecaster.core.units import fold
+from forecaster.sources.tabular.base import Table, Unsettled
+from forecaster.sources.tabular.headings import TIME_ROLES, role
+from forecaster.sources.tabular.numbers import parse_number
+from forecaster.sources.tabular.stamps import date_text, respell, shape
+from forecaster.sources.tabular.zones import STANDARD_TIMES, zone_in
+
+Cells = Mapping[int, pa.Array]
+_MIDNIGHT = re.compile(r"[ T]+(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?AM)$")
+# The range of each way to count time by one number, its seconds, its value in 1970, and its zone.
+_COUNTS = ((2e4, 8e4, DAY, 25569, ""), *((3e8 * k, 4e9 * k, 1 / k, 0, "Z") for k in (1, 1e3, 1e6, 1e9)))
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    indices: tuple[int, ...]
+    stamps: Callable[[Cells], pa.Array]
+
+
+@dataclass(frozen=True)
+class Timing:
+    time: TimeColumns
+    until: TimeColumns | None
+    """Where a table has both ends of each interval; `time` is then the start."""
+    run: TimeColumns | None
+    headings: list[str]
+    """Of `time`, and the units under them, either of which may name a zone or the order of a date."""
+
+    @property
+    def parts(self) -> dict[str, TimeColumns]:
+        return {name: part for name, part in (("time", self.time), ("until", self.until), ("run", self.run)) if part}
+
+    @property
+    def date_order(self) -> DateOrder | None:
+        pattern = r"\b(dd?\Wmm?|mm?\Wdd?)\W(?:yy|aa|jj)"
+        match = re.search(pattern, " ".join(self.headings).lower())
+        return None if not match else "dmy" if match[1][0] == "d" else "mdy"
+
+
+def as_text(cells: pa.Array) -> pa.Array:
+    if pa.types.is_string(cells.type):
+        return cells
+    whole = pc.equal(cells, pc.floor(cells))
+    return pc.if_else(whole, cells.cast(pa.int64(), safe=False).cast(pa.string()), cells.cast(pa.string())).fill_null(
+        ""
+    )
+
+
+def column_index(table: Table, heading: str, setting: str) -> int:
+    names = list(table.header.names)
+    for spell in (str, lambda text: " ".join(fold(text).split())):
+        if spell(heading) in (spelled := list(map(spell, names))):
+            return spelled.index(spell(heading))
+    nearest = difflib.get_close_matches(heading, names, 3, 0.5) or [name for name in names if name][:20]
+    raise Unsettled(f"{table.name}: has no column {heading!r}", setting, f"to one like {', '.join(map(repr, nearest))}")
+
+
+def _examples(table: Table, index: int, most: int = 30) -> list[str]:
+    distinct = pc.unique(as_text(table.sample.columns[index])).to_pylist()
+    return [text for text in distinct[:: max(len(distinct) // most, 1)] if text]
+
+
+def _content(table: Table, index: int, timed: bool) -> str | None:
+    """Return the shape of most of a column's cells. Bare digits are a time only under a heading that says so."""
+    if not timed and not pa.types.is_string(table.sample.columns[index].type):
+        return None
+    examples = _examples(table, index)
+    shapes = Counter(shape(text) for text in examples if timed or parse_number(text) is None)
+    for found, count in shapes.most_common():
+        if found and 2 * count >= len(examples):
+            return found
+    return "count" if timed and _count_of(examples) else None
+
+
+def _count_of(examples: Sequence[str]) -> tuple[float, float, float, int, str] | None:
+    numbers = [number for text in examples if (number := parse_number(text.replace(",", "."))) is not None]
+    middle = float(np.median(numbers)) if 2 * len(numbers) > len(examples) else 0
+    return next((count for count in _COUNTS if count[0] <= middle < count[1]), None)
+
+
+def _counted(cells: pa.Array, count: tuple[float, float, float, int, str], whole_days: bool) -> pa.Array:
+    """Spell seconds since 1970, or a spreadsheet's days since 1900."""
+    low, high, seconds, zero, zone = count
+    text = pc.replace_substring(cells, ",", ".")
+    numbers = pc.if_else(pc.match_substring_regex(text, r"^\d+(\.\d*)?([eE]\+?\d\d?)?$"), text, "0").cast(pa.float64())
+    values = numbers.to_numpy()
+    real = (values >= low) & (values < high)
+    times = np.where(real, np.round((values - zero) * seconds), 0).astype(np.int64).astype("datetime64[s]")
+    spelled = pa.array(times.astype("datetime64[D]") if whole_days else times).cast(pa.string())
+    return pc.if_else(
+        pa.array(real), pc.binary_join_element_wise(spelled, zone, ""), pc.binary_join_element_wise(cells, "?", "")
+    )
+
+
+def _single(table: Table, index: int, content: str | None) -> TimeColumns:
+    if content == "count" and (count := _count_of(examples := _examples(table, index))):
+        whole_days = count[2] == DAY and all(text.isdigit() for text in examples)
+        return TimeColumns((index,), lambda cells: _counted(as_text(cells[index]), count, whole_days))
+    return TimeColumns((index,), lambda cells: as_text(cells[index]))
+
+
+def _clock_text(text: str, as_hours: bool) -> str:
+    """Spell 14, 1400, 140000 or "1400 UTC" with a colon."""
+    if not (match := re.fullmatch(r"(\d{1,6})(?:\.0(?!\d)|[.h](\d\d))?( *[A-Za-z]*)", text)):
+        return text or "?"
+    digits, minutes, zone = match.groups()
+    if minutes or (as_hours and len(digits) <= 2):
+        return f"{digits}:{minutes or '00'}{zone}"
+    digits = digits.zfill(4 if len(digits) <= 4 else 6)
+    return f"{digits[:2]}:{digits[2:4]}:{digits[4:] or '00'}{zone}"
+
+
+def _clock(table: Table, index: int) -> Callable[[Cells], pa.Array]:
+    numbers = [int(match[0]) for text in _examples(table, index, 2000) if (match := re.match(r"\d+$", text))]
+    heading = table.header.names[index]
+    # The first minutes of a day, written as HHMM without leading zeros, look like hours too.
+    in_minutes = re.search(r"(?i)hhmm|hrmn", heading) or heading in STANDARD_TIMES
+    as_hours = max(numbers, default=0) <= 24 and not in_minutes
+    return lambda cells: respell(as_text(cells[index]), partial(_clock_text, as_hours=as_hours))
+
+
+def _join(*parts: pa.Array | str) -> pa.Array:
+    return pc.binary_join_element_wise(*parts, "")
+
+
+def _date_and_clock(table: Table, day: int, clock: int) -> TimeColumns:
+    dates, clocks = _single(table, day, _content(table, day, True)).stamps, _clock(table, clock)
+    # A spreadsheet gives a date a midnight of its own.
+    bare = partial(_MIDNIGHT.sub, "")
+    return TimeColumns((day, clock), lambda cells: _join(respell(dates(cells), bare), " ", clocks(cells)))
+
+
+def _from_fields(table: Table, fields: Mapping[str, int], clock: int | None) -> TimeColumns:
+    """Join a year with a month and day or a day of the year, and with what there is of the time of day."""
+    by_month = "month" in fields and "day" in fields
+    used = ["year", *(("month", "day") if by_month else ("yearday",))]
+    clocks = _clock(table, clock) if clock is not None and not {"hour", "minute"} <= set(fields) else None
+    used += [] if clocks else [name for name in ("hour", "minute", "second") if name in fields]
+
+    def stamps(cells: Cells) -> pa.Array:
+        text = {name: respell(as_text(cells[fields[name]]), lambda cell: cell.removesuffix(".0")) for name in used}
+        if by_month:
+            day = _join(text["year"], "-", text["month"], "-", text["day"])
+        else:
+            day = respell(_join(text["year"], "/", text["yearday"]), _from_yearday)
+        if clocks:
+            return _join(day, " ", clocks(cells))
+        return (
+            _join(day, " ", text["hour"], ":", text["minute"], ":", text.get("second", "0")) if "hour" in text else day
+        )
+
+    return TimeColumns((*(fields[name] for name in used), *([clock] if clocks and clock is not None else [])), stamps)
+
+
+def _from_yearday(text: str) -> str:
+    if match := re.fullmatch(r"((?:19|2[01])\d\d)/(\d{1,3})", text):
+        day = date_text(int(np.datetime64(match[1], "D").astype(int)) + int(match[2]) - 1)
+        return day if day.startswith(match[1]) else f"{text}?"
+    return f"{text}?"
+
+
+def find_timing(table: Table, given: Sequence[str]) -> Timing:
+    names = table.header.names
+    chosen = [column_index(table, heading, "time") for heading in given or table.header.dialect.time]
+    roles = [role(name) for name in names]
+    timed = [
+        found in TIME_ROLES or index in chosen or (index == 0 and not names[0]) for index, found in enumerate(roles)
+    ]
+    contents = [_content(table, index, timed[index]) for index in range(len(names))]
+    dated = [index for index, content in enumerate(contents) if content in ("stamp", "date", "count")]
+    first = {found: index for index, found in reversed(list(enumerate(roles))) if found}
+    single = {index: _single(table, index, contents[index]) for index in (*dated, *chosen)}
+    run = single.get(first.get("run", -1))
+    dated = [index for index in dated if roles[index] != "run"]
+    clocks = [index for index, content in enumerate(contents) if content == "clock"]
+    clocks += [index for index, found in enumerate(roles) if found in ("stamp", "hour") and contents[index] is None]
+    clock = min(clocks, key=lambda index: (not timed[index], roles[index] == "start"), default=None)
+    stamps = [index for index in dated if contents[index] != "date" and not _is_midnight(table, index, clock)]
+    until = None
+    if chosen:
+        time = _date_and_clock(table, *chosen) if len(chosen) == 2 else single[chosen[0]]
+    elif first.get("start") in stamps and first.get("end") in stamps:
+        time, until = single[first["start"]], single[first["end"]]
+    elif stamps and any(timed[index] for index in stamps) >= any(timed[index] for index in dated):
+        time = single[min(stamps, key=lambda index: (not timed[index], not _has_zone(table, index)))]
+    elif dated and roles[clock or 0] == "hour" and "minute" in first:
+        time = _with_minutes(single[dated[0]], first)
+    elif dated:
+        time = single[dated[0]] if clock is None else _date_and_clock(table, dated[0], clock)
+    elif "year" in first and ("yearday" in first or {"month", "day"} <= set(first)):
+        time = _from_fields(table, first, clock)
+    else:
+        suspect = next((index for index in range(len(names)) if timed[index]), 0)
+        example = "".join(_examples(table, suspect)[:1])[:40]
+        cause = f"{table.name}: no column holds dates ({names[suspect]!r} begins with {example!r})"
+        raise Unsettled(cause, "time", "to the heading of stamps like 2024-06-15 14:00, or those of a date and a time")
+    return Timing(time, until, run, [text for i in time.indices for text in (names[i], table.header.units[i])])
+
+
+def _with_minutes(day: TimeColumns, fields: Mapping[str, int]) -> TimeColumns:
+    hour, minute = fields["hour"], fields["minute"]
+    return TimeColumns(
+        (*day.indices, hour, minute),
+        lambda cells: _join(day.stamps(cells), " ", as_text(cells[hour]), ":", as_text(cells[minute])),
+    )
+
+
+def _is_midnight(table: Table, index: int, clock: int | None) -> bool:
+    """Tell a column of dates that were saved as stamps, beside a column with the time of day."""
+    examples = _examples(table, index)
+    return clock is not None and all(_MIDNIGHT.search(text) or re.fullmatch(r"\d{5}", text) for text in examples)
+
+
+def _has_zone(table: Table, index: int) -> bool:
+    stamped = any(re.search(r":\d\d.*(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$", text) for text in _examples(table, index)[:3])
+    return stamped or zone_in(table.header.names[index]) is not None
