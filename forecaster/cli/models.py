@@ -5,8 +5,10 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -22,7 +24,6 @@ if TYPE_CHECKING:
 app = typer.Typer(help="List, inspect, switch and carry over model versions.", no_args_is_help=True)
 
 OptionalVersion = Annotated[str | None, typer.Argument(help="Default: the version in use.")]
-_CHOICE = ("horizon", "leads", "inputs", "member", "weight", "loss", "reason")
 
 
 @contextmanager
@@ -90,13 +91,35 @@ def show(
         print(json.dumps(record | manifest.model_dump(), indent=2))
         return
     print(f"Model {entry.version} of {entry.site}: {standing}")
-    print(f"Fitted on {_data_range(entry)} at {entry.effort} effort, and stored at {iso(entry.created)}.\n\nMembers")
-    choices = manifest.description.get("choices", [])
-    print_table([_CHOICE, *([choice.get(name) for name in _CHOICE] for choice in choices)], "  ")
+    print(f"Fitted on {_data_range(entry)} at {entry.effort} effort, and stored at {iso(entry.created)}.")
+    _print_choices(manifest.description)
     print("\nDecisions")
     for decision in decisions:
         print(f"  {iso(decision.time)}  {decision.standing}: {printable(decision.reason)}")
         print_table(flattened(decision.figures), "    ")
+
+
+def _print_choices(description: dict[str, Any]) -> None:
+    print(
+        "\nMembers, by horizon, leads and the inputs at hand. The loss is each one's own, on days it was not fitted on."
+    )
+    for (horizon, leads, inputs), group in groupby(description["choices"], itemgetter("horizon", "leads", "inputs")):
+        choices = list(group)
+        print(f"\n  {horizon}, {leads}, inputs: {inputs}")
+        reasons = [None, *(choice["reason"] for choice in choices)]
+        rows = [
+            (
+                c["member"],
+                f"weight {c['weight']:.2f}",
+                f"loss {printable(c['loss'])}",
+                "" if c["reason"] == above else c["reason"],
+            )
+            for c, above in zip(choices, reasons, strict=False)
+        ]
+        print_table(rows, "    ")
+    if dropped := description.get("dropped"):
+        print("\nLeft out")
+        print_table(flattened(dropped), "  ")
 
 
 @app.command()

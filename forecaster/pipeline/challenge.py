@@ -1,6 +1,6 @@
 """Train and judge a challenger from data alone, with no store, so that any machine can do it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,7 +10,7 @@ from forecaster.core.history import History
 from forecaster.core.progress import Progress, part, silent
 from forecaster.ensemble.model import Model
 from forecaster.ensemble.training import train
-from forecaster.ensemble.trial import judge
+from forecaster.ensemble.trial import Verdict, judge
 from forecaster.store.manifest import Files, Manifest, checksum, plain, read_files, write_files
 
 
@@ -56,7 +56,7 @@ def run_challenge(task: Challenge) -> Challenger:
 def put_on_trial(files: Files, champion: Model | None, history: History, until: int) -> Challenger:
     """The model is judged as loaded from its files, since those are what would be used."""
     model = unpack(files)
-    verdict = judge(model, champion, history, until)
+    verdict = _verdict(model, champion, history, until)
     manifest = Manifest(
         forecaster_version=metadata.version("forecaster"),
         site=model.site,
@@ -68,6 +68,25 @@ def put_on_trial(files: Files, champion: Model | None, history: History, until: 
         checksums={name: checksum(content) for name, content in files.items()},
     )
     return Challenger(manifest, files, bool(verdict.promote), verdict.reason, champion.version if champion else None)
+
+
+def _verdict(model: Model, champion: Model | None, history: History, until: int) -> Verdict:
+    try:
+        return judge(model, champion, history, until)
+    except Exception as error:
+        # A champion that loads but cannot forecast must not bar every successor.
+        if champion is None or isinstance(error, MemoryError) or _can_forecast(champion, history, until):
+            raise
+    verdict = judge(model, None, history, until)
+    return replace(verdict, reason=f"{champion.version} cannot forecast, so {verdict.reason}")
+
+
+def _can_forecast(model: Model, history: History, until: int) -> bool:
+    try:
+        judge(model, None, history, until)
+    except Exception:
+        return False
+    return True
 
 
 def pack(model: Model) -> Files:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY, HOUR, MINUTE
-from forecaster.core.forecast import FALLBACK_PREFIX
 from forecaster.core.verification import Drift, Score
 from forecaster.store import forecasts, jobs, outbox, registry, requests, source_state, verification
 from forecaster.store.database import Store
@@ -130,13 +129,6 @@ def _forecast_problems(status: SiteStatus, now: int) -> Iterator[Problem]:
         yield Problem("forecast", f"nothing has been issued for {span(now - status.last_forecast)}")
     elif status.last_forecast - now > STALE_FORECAST:
         yield Problem("forecast", f"the last issue lies {span(status.last_forecast - now)} ahead: check the clock")
-    # A new site falls back until it has the data to train on, and nobody can hasten that.
-    elif (
-        status.model
-        and status.model.decided < status.last_forecast
-        and (status.method or "").startswith(FALLBACK_PREFIX)
-    ):
-        yield Problem("fallback", f"the last forecast came from {status.method}, although there is a model")
 
 
 def _model_problems(store: Store, status: SiteStatus) -> Iterator[Problem]:
@@ -144,6 +136,9 @@ def _model_problems(store: Store, status: SiteStatus) -> Iterator[Problem]:
         if entry.fault is None:
             break
         yield Problem("model", f"model {entry.version} is passed over: {entry.fault}")
+    if status.model and registry.failing(store, status.model):
+        yield Problem("fallback", f"model {status.model.version} did not make the last forecast: see the log")
+    # A new site also falls back, until it has the data to train on, but nobody can hasten that.
     if status.model is None:
         for entry in [entry for entry in registry.versions(store, status.site) if entry.standing == "set aside"][:1]:
             yield Problem("fallback", f"model {entry.version} was set aside, and none has followed: {entry.reason}")

@@ -46,15 +46,22 @@ def back_up(state_dir: Path, target: Path) -> Backup:
     return result
 
 
+def copy_database(source: Path, target: Path) -> None:
+    """Copy the database as it is at one moment, whoever is writing to it."""
+    with closing(sqlite3.connect(source)) as original, closing(sqlite3.connect(target)) as copy:
+        try:
+            original.backup(copy)
+            sound = copy.execute("PRAGMA quick_check(1)").fetchone() == ("ok",)
+        except sqlite3.OperationalError as error:
+            raise ForecasterError(f"{source} cannot be copied to {target.parent}: {error}") from None
+        except sqlite3.DatabaseError:
+            sound = False
+    if not sound:
+        raise ForecasterError(f"{source} is damaged: restore it from an earlier backup")
+
+
 def _copy(store: Store, folder: Path) -> Backup:
-    try:
-        with closing(sqlite3.connect(folder / FILE_NAME)) as database:
-            store.db.backup(database)
-            verdict = database.execute("PRAGMA quick_check(1)").fetchone()[0]
-    except sqlite3.OperationalError as error:
-        raise OSError(str(error)) from None
-    if verdict != "ok":
-        raise ForecasterError(f"{store.path} is damaged, so no backup was made: restore an earlier one")
+    copy_database(store.path, folder / FILE_NAME)
     models, faults = 0, []
     with Store(folder) as copy:
         for (site,) in copy.db.execute("SELECT DISTINCT site FROM models").fetchall():

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from forecaster.core.errors import ForecasterError, InputError
+from forecaster.core.forecast import NO_MODEL
 from forecaster.store import manifest as manifests
 from forecaster.store.database import Store
 from forecaster.store.manifest import Files, Manifest
@@ -66,6 +67,13 @@ def succession(store: Store, site: str) -> list[Version]:
 
 def champion(store: Store, site: str) -> Version | None:
     return next((entry for entry in succession(store, site) if entry.fault is None), None)
+
+
+def failing(store: Store, entry: Version) -> bool:
+    """Whether the newest issue was made without the champion, although that was already in use."""
+    query = "SELECT issued, model FROM forecasts WHERE site = ? ORDER BY issued DESC LIMIT 1"
+    issued, model = store.db.execute(query, (entry.site,)).fetchone() or (0, None)
+    return issued > entry.decided and model == NO_MODEL
 
 
 def find(store: Store, site: str, version: str) -> Version:
