@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
+import pandas as pd
 
 from forecaster.core.clock import HOUR
 from forecaster.core.history import Runs
 from forecaster.core.progress import Progress
 from forecaster.core.site import Site
 from forecaster.pipeline import periods
-from forecaster.quality import checks
+from forecaster.quality import checks, sun_check
 from forecaster.quality.entries import ENTRY, Entries, unpack
 from forecaster.store import nwp, observations, source_rows, source_state
 from forecaster.store.database import Store
@@ -21,6 +22,7 @@ from forecaster.store.source_state import BLOCK
 
 _BATCH_BLOCKS = 256
 _BATCH_ROWS = 500_000
+_SUN_CHECK_BLOCKS = 8
 
 Series = dict[Key, dict[int, bytes]]
 
@@ -35,6 +37,17 @@ def derive(store: Store, site: Site, reading: int, activity: str, progress: Prog
             progress(activity, done / len(batches))
             changed += _derive_batch(store, site, reading, {block: pending[block] for block in batch})
     return changed
+
+
+def sun_findings(store: Store, site: Site, reading: int, now: int) -> list[sun_check.Finding]:
+    """Hold the last month of a source's untouched rows against the sun."""
+    last = (source_state.newest(store, reading, now) or now) // BLOCK
+    frames = []
+    for block in range(last - _SUN_CHECK_BLOCKS, last + 1):
+        rows = source_rows.load(store, reading, block, block)
+        if "ghi" in rows.values:
+            frames.append(pd.DataFrame({"start": rows.start, "end": rows.end, "ghi": rows.values["ghi"]}))
+    return sun_check.check(pd.concat(frames), site) if frames else []
 
 
 @contextmanager

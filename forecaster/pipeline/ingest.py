@@ -224,9 +224,12 @@ class _Reader:
         changed = []
         if source_state.pending(store, reading):
             # pvlib takes most of a second to import, which an ingest with nothing new is spared.
-            from forecaster.pipeline.derive import derive
+            from forecaster.pipeline.derive import derive, sun_findings
 
             changed = derive(store, site, reading, f"checking {site.name}/{self.settings.id}", progress)
+            if changed and source_state.claim_sun_check(store, reading, now):
+                for finding in sun_findings(store, site, reading, now):
+                    self.log.warning("the data and the sun disagree", problem=finding.problem, cure=finding.cure)
         former = source_state.in_use(store, site.name).get(self.settings.id)
         if former == reading:
             return changed

@@ -1,0 +1,20 @@
+import time
+
+from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption
+from forecaster.core.errors import ForecasterError, InputError
+
+
+def check(config: ConfigOption = DEFAULT_CONFIG, site: SiteOption = None) -> None:
+    """Try every source and InfluxDB, and compare the data with the sun. Nothing is stored."""
+    from forecaster.config import load_config
+    from forecaster.pipeline.check import check_all
+
+    settings = load_config(config)
+    failed = []
+    for result in check_all(settings, settings.select(site), int(time.time())):
+        print(f"{result.outcome:<8}{result.subject}: {result.text}", flush=True)
+        if result.outcome in ("bad", "failed"):
+            failed.append(result)
+    if failed:
+        subjects = ", ".join(dict.fromkeys(result.subject for result in failed))
+        raise (InputError if any(r.outcome == "bad" for r in failed) else ForecasterError)(f"check failed: {subjects}")

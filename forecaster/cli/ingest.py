@@ -1,0 +1,75 @@
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption, progress_bar
+from forecaster.core.clock import parse_time
+from forecaster.core.errors import ForecasterError, InputError
+from forecaster.core.progress import Progress
+
+if TYPE_CHECKING:
+    from forecaster.config import Config, SiteSettings
+    from forecaster.pipeline.ingest import IngestReport
+    from forecaster.store.database import Store
+
+
+def ingest(config: ConfigOption = DEFAULT_CONFIG, site: SiteOption = None) -> None:
+    """Read what is new at every source."""
+    from forecaster.config import load_config
+    from forecaster.pipeline.ingest import ingest as ingest_site
+
+    settings = load_config(config)
+    _read(settings, settings.select(site), ingest_site)
+
+
+def backfill(
+    since: Annotated[str, typer.Option("--from", metavar="TIME", help="The start of the period.")],
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Its end. Default: now.")] = None,
+    source: Annotated[str | None, typer.Option(metavar="NAME", help="Only this source.")] = None,
+    config: ConfigOption = DEFAULT_CONFIG,
+    site: SiteOption = None,
+) -> None:
+    """Load an earlier period from providers' archives. If it is interrupted, run it again."""
+    from forecaster.config import load_config
+    from forecaster.pipeline.backfill import backfill as backfill_site
+
+    settings = load_config(config)
+    first, last = parse_time(since), parse_time(until) if until else int(time.time())
+    sites = settings.select(site)
+    names = sorted({each.id for chosen in sites for each in chosen.sources})
+    if source is not None and source not in names:
+        raise InputError(f"no source is called {source!r}; {config} has {', '.join(names) or 'none'}")
+    if not _read(settings, sites, lambda store, s, now, bar: backfill_site(store, s, first, last, now, source, bar)):
+        raise InputError("there is no archive to load from: files are read whole by `forecaster ingest`")
+
+
+def _read(
+    config: Config, sites: Sequence[SiteSettings], job: Callable[[Store, SiteSettings, int, Progress], IngestReport]
+) -> int:
+    """Run a job for each site, pass on what it changed, and return the number of sources that it read."""
+    import structlog
+
+    from forecaster.pipeline.deliver import deliver, queue_observations
+    from forecaster.pipeline.ingest import describe
+    from forecaster.store.database import Store
+
+    reports = []
+    with Store(config.state_dir) as store:
+        for site in sites:
+            with progress_bar() as progress:
+                report = job(store, site, int(time.time()), progress)
+            if report.changed:
+                queue_observations(store, config, site, *report.changed)
+            for source in report.sources:
+                print(f"{site.name}/{source}")
+            reports.append(report)
+        delivery = deliver(store, config, int(time.time()))
+    if delivery.error:
+        structlog.get_logger().warning("points wait in the outbox", points=delivery.waiting, why=delivery.error)
+    if failures := [failure for report in reports for failure in report.failures]:
+        raise (InputError if any(failure.bad_input for failure in failures) else ForecasterError)(describe(failures))
+    return sum(len(report.sources) for report in reports)

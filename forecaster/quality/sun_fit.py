@@ -1,0 +1,81 @@
+"""How well measured radiation fits the clear sky, moved in time or seen from a tilted plane."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from pvlib.solarposition import declination_spencer71
+
+from forecaster.core import sun
+from forecaster.core.arrays import Bools, Floats, Times
+from forecaster.core.calendar import to_datetimes
+from forecaster.core.clock import DAY, HOUR, MINUTE
+from forecaster.core.site import Site
+
+_FACINGS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+_BRIGHT = 0.9
+_DIFFUSE_SHARE = 0.15
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Sorted by end."""
+
+    start: Times
+    end: Times
+    value: Floats
+
+    def __getitem__(self, rows: Bools) -> "Samples":
+        return Samples(self.start[rows], self.end[rows], self.value[rows])
+
+    @property
+    def days(self) -> float:
+        """How long the samples last, leaving out gaps that are longer than a night."""
+        longest = max(20 * HOUR, int((self.end - self.start).max()))
+        return float(np.diff(self.end, prepend=self.start[0]).clip(0, longest).sum()) / DAY
+
+    def moved(self, lag: int) -> tuple[Times, Times]:
+        return self.start - lag, self.end - lag
+
+    def peak_clear(self, site: Site) -> float:
+        """Return the brightest clear sky of the samples' days, whatever the time of day that they claim."""
+        return max(float(sun.over(site, *self.moved(lag)).clear.max()) for lag in range(0, DAY, 3 * HOUR))
+
+
+def lag(samples: Samples, site: Site) -> int:
+    """Return the seconds by which the stamps are later than the sun, to five minutes.
+
+    A root stresses dawn and dusk, which a habit of cloudy mornings or afternoons hardly moves.
+    """
+    measured = (samples.value.clip(0) / max(samples.value.max(), 1e-9) + 0.003) ** 0.25
+
+    def best(lags: Times) -> int:
+        start, end = (np.subtract.outer(times, lags).ravel() for times in (samples.start, samples.end))
+        sky = sun.over(site, start, end).extraterrestrial.clip(0).reshape(-1, len(lags))
+        expected = ((sky / max(sky.max(), 1)) ** 1.2 + 0.003) ** 0.25
+        return int(lags[np.argmax(measured @ expected / np.linalg.norm(expected, axis=0))])
+
+    rough = best(np.arange(-11, 13) * HOUR)
+    return best(rough + np.arange(-9, 10) * 5 * MINUTE)
+
+
+def misfit(samples: Samples, clear: Floats) -> float:
+    """Return the pinball loss of a clear sky as the upper edge of the samples, allowing for haze and calibration."""
+    errors = (samples.value - gain * clear for gain in np.arange(0.85, 1.25, 0.025))
+    return min(float(np.maximum(_BRIGHT * error, (_BRIGHT - 1) * error).mean()) for error in errors)
+
+
+def planes(samples: Samples, site: Site) -> Iterator[tuple[int, str, Floats]]:
+    """Yield the tilt, the facing and a rough clear-sky irradiance of some tilted planes."""
+    sky = sun.over(site, samples.start, samples.end)
+    declination = declination_spencer71(to_datetimes(samples.start).dayofyear.to_numpy())
+    latitude = np.radians(np.clip(site.latitude, -89, 89))
+    north = (np.sin(declination) - np.sin(latitude) * sky.height) / np.cos(latitude)
+    for tilt in (15, 25, 35, 50):
+        for eighth, facing in enumerate(_FACINGS):
+            azimuth, slope = eighth * np.pi / 4, np.radians(tilt)
+            incidence = np.cos(slope) * sky.height + np.sin(slope) * (
+                np.sin(azimuth) * sky.east + np.cos(azimuth) * north
+            )
+            beam = incidence.clip(0) / np.maximum(sky.height, 0.1)
+            yield tilt, facing, sky.clear * (_DIFFUSE_SHARE + (1 - _DIFFUSE_SHARE) * beam)
