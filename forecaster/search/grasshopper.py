@@ -9,7 +9,8 @@ ATTRACTION = 0.5
 ATTRACTION_LENGTH = 1.5
 COMFORT = (1.0, 1e-5)
 """The paper's c, at the start of the run and at its end."""
-USUAL_MEMBERS = 30
+STRIDE = 60
+"""Scales the mean force. The paper's sum of forces would hardly move a swarm of four."""
 
 
 def search(problem: Problem) -> Proposals:
@@ -22,5 +23,4 @@ def search(problem: Problem) -> Proposals:
         separation = 1 + 3 * np.abs(towards)
         social = ATTRACTION * np.exp(-separation / ATTRACTION_LENGTH) - np.exp(-separation)
         forces = problem.rng.random(towards.shape) * social * towards / np.maximum(distance, 1e-12)
-        # The forces are summed, so a small swarm would hardly move unless they are scaled up to the usual one's.
-        yield from swarm.move(swarm.best + comfort**2 / 2 * forces.sum(axis=1) * USUAL_MEMBERS / len(towards))
+        yield from swarm.move(swarm.best + comfort**2 * STRIDE * forces.mean(axis=1))

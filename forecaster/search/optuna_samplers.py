@@ -22,8 +22,8 @@ def tpe(problem: Problem) -> Proposals:
 
 
 def cma_es(problem: Problem) -> Proposals:
-    batch = min(problem.population, 4 + int(3 * math.log(len(problem.space))))
-    sampler = samplers.CmaEsSampler(popsize=batch, sigma0=0.25, seed=_seed(problem), warn_independent_sampling=False)
+    members = min(problem.population, 4 + int(3 * math.log(len(problem.space) or 1)))
+    sampler = samplers.CmaEsSampler(popsize=members, seed=_seed(problem), warn_independent_sampling=False)
     return _study(problem, sampler, dict.fromkeys(problem.space, FloatDistribution(0, 1)), batch=1)
 
 

@@ -1,4 +1,4 @@
-"""Boruta: an input is relevant if forests find it more important than every shuffled copy, more often than by chance."""
+"""Boruta: an input is relevant if forests prefer it to every shuffled copy more often than chance would."""
 
 import numpy as np
 from scipy.stats import binom

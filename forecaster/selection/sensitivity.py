@@ -21,7 +21,7 @@ MOST_ROWS = 1000
 MOST_INPUTS = 20
 KERNEL_ROWS = 300
 """Length scales are learnt on this many rows, since every step of that costs their cube."""
-DRAWS = 1024
+DRAWS = 4096
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,13 @@ def effects(x: ArrayLike, y: ArrayLike, *, seed: int) -> Effects:
     if sample.inputs == 0:
         raise InputError("the target or every input is constant, so there are no effects to measure")
     emulator = _emulator(sample)
+
+    def emulate(inputs: Floats) -> Floats:
+        outputs = np.concatenate([emulator.predict(part) for part in np.array_split(inputs.T, inputs.shape[1] // 1024)])
+        return np.tile(outputs, (2, 1))  # SciPy cannot take a single input with a single output.
+
     indices = sobol_indices(
-        # The output is doubled because SciPy cannot take a single input with a single output.
-        func=lambda inputs: np.tile(emulator.predict(inputs.T), (2, 1)),
+        func=emulate,
         n=DRAWS,
         dists=[SimpleNamespace(ppf=partial(np.quantile, column, method="inverted_cdf")) for column in sample.x.T],
         rng=np.random.default_rng(seed),
