@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
-from forecaster.core.errors import ForecasterError
+from forecaster.config.secrets import TokenSettings
+from forecaster.core.errors import ConfigError, ForecasterError
 
 if TYPE_CHECKING:
     import httpx
@@ -147,6 +148,14 @@ def fetch(
             return body
     host.failed(cause, wait)
     raise Unavailable(f"{url}: {cause}")
+
+
+def token_of(settings: TokenSettings) -> str | None:
+    """A token that cannot be read is no fault of a part's, which must not be set aside for it."""
+    try:
+        return settings.token()
+    except ConfigError as error:
+        raise ForecasterError(str(error)) from None
 
 
 def _not_data(body: bytes) -> str | None:

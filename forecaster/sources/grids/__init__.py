@@ -1,0 +1,1 @@
+"""What the sources of gridded model output share."""
