@@ -38,6 +38,11 @@ class Moments:
     def at(cls, issued: Times) -> "Moments":
         return cls(issued, issued, issued)
 
+    @classmethod
+    def hourly(cls, since: int, until: int) -> "Moments":
+        """Every hour mark from `since` to before `until`."""
+        return cls.at(np.arange(-(-since // HOUR) * HOUR, until, HOUR))
+
     def take(self, places: slice | Ints) -> "Moments":
         return Moments(self.issued[places], self.measured_until[places], self.modelled_until[places])
 

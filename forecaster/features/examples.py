@@ -30,7 +30,7 @@ def chance(times: Times, salt: int | Ints) -> Floats:
 
 def training_moments(history: History, since: int, until: int) -> Moments:
     """Return issue times in the period, some of them repeated with the sensor, the weather models or both gone."""
-    hours = np.arange(-(-since // HOUR) * HOUR, until, HOUR)
+    hours = Moments.hourly(since, until).issued
     share = _DAILY_ONLY_ISSUES_A_DAY / 24 if history.daily_only else 1.0
     hours = hours[chance(hours, 100) < min(share, _MOST_ISSUES / max(len(hours), 1))]
     again = hours[chance(hours, 101) < _OUTAGE_SHARE * (2 if history.nwp else 1)]

@@ -5,16 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
-from forecaster.core.arrays import Floats, Ints
+from forecaster.core.arrays import Floats, Ints, Times
+from forecaster.core.clock import HOUR
+from forecaster.core.history import History
 from forecaster.decomposition.settings import MemdSettings
 from forecaster.features import gaps
-from forecaster.features.past import Past
+from forecaster.features.past import LOOKBACK, Past
 from forecaster.features.spec import FeatureSpec
+from forecaster.features.timeline import Timeline
+from forecaster.features.truth import radiation_starts
 
 TAIL = 24
 """How many of a window's newest samples members see."""
 _TYPICAL_INDEX, _INDEX_DEVIATION = 0.7, 0.3
 _DIGEST = 16
+_SAMPLED = 64
 
 
 def windows(past: Past, spec: FeatureSpec, hourly: bool) -> Floats:
@@ -28,6 +33,26 @@ def windows(past: Past, spec: FeatureSpec, hourly: bool) -> Floats:
     return np.nan_to_num(np.stack([gaps.filled(channel) for channel in channels], axis=-1)).astype(np.float32)
 
 
+def sample_windows(history: History, spec: FeatureSpec, since: int, until: int) -> Floats:
+    """Return windows of the site's finest step, spread over the measurements of a period."""
+    starts = radiation_starts(history, until)
+    starts = starts[starts >= since]
+    ends = np.unique(starts[np.linspace(len(starts) // 4, len(starts) - 1, _SAMPLED).astype(int)] // HOUR * HOUR)
+    return _finest_windows(history, spec, ends)
+
+
+def decomposed_window(history: History, spec: FeatureSpec, settings: MemdSettings, issued: int) -> Floats:
+    """Return (mode, sample, channel) for one issue time's whole window."""
+    from forecaster.decomposition.memd import decompose_windows
+
+    return decompose_windows(_finest_windows(history, spec, np.array([issued])), settings)[0]
+
+
+def _finest_windows(history: History, spec: FeatureSpec, issued: Times) -> Floats:
+    past = Past(Timeline(history, int(issued[0]) - LOOKBACK, int(issued[-1])), issued, issued)
+    return windows(past, spec, not history.daily_only).astype(float)
+
+
 class ModeCache:
     """Decompositions by the content of their window and their settings, so that none is made twice."""
 
@@ -37,7 +62,7 @@ class ModeCache:
         self._used: dict[bytes, bytes] = {}
         self.computed = 0
 
-    def modes(self, samples: Floats, settings: MemdSettings | None) -> tuple[Floats, Ints]:
+    def modes(self, samples: Floats, settings: MemdSettings | None) -> tuple[Floats, Ints, Times]:
         """Return (distinct window, sample, mode, channel), and which of them each given window is."""
         salt = repr((settings, samples.shape[1:], TAIL)).encode()
         keys = [hashlib.blake2b(salt + window.tobytes(), digest_size=_DIGEST).digest() for window in samples]

@@ -28,9 +28,7 @@ class Outlook:
         """(issue, hour) from `BEHIND` hours before the issue time."""
         self.weather = values
         self.clear = past.timeline.sun.clear.astype(np.float32)[past.hour[:, None] + np.arange(-BEHIND, AHEAD)]
-        self.index = np.where(self.clear > 0, self.ghi / np.maximum(self.clear, DAYLIGHT), np.nan).clip(
-            0, HIGHEST_INDEX
-        )
+        self.index = (self.ghi / np.maximum(self.clear, DAYLIGHT)).clip(0, HIGHEST_INDEX)
 
     def _overlay(self, values: dict[str, Floats], runs: Runs, seen_until: Times) -> None:
         timeline, hours = self.past.timeline, len(self.past.timeline.sun.clear)

@@ -9,7 +9,7 @@ from forecaster.core.horizon import DAILY, Horizon
 from forecaster.features.past import Past
 from forecaster.features.timeline import DAYLIGHT, DIM_DAY
 
-_HEIGHT_CLASSES = (0.1, 0.2, 0.35, 0.55)
+_HEIGHT_CLASSES = (0.01, 0.05, 0.1, 0.2, 0.35, 0.55)
 _OPEN_SHARE_CLASSES = (0.1, 0.4, 0.9)
 PHASES = 2 * (len(_HEIGHT_CLASSES) + 1)
 _MOST_IN_A_DAY = 49.0 / DAILY.per_watt

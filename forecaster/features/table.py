@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from forecaster.core.arrays import Bools, Floats, Ints, Times
+from forecaster.core.clock import DAY
 from forecaster.core.horizon import Horizon
 
 Columns = dict[str, Any]
@@ -85,6 +86,25 @@ class Features:
         """Return (row, input), in the order of `names`."""
         return np.hstack([self.local, self.context[self.issue]])
 
+    def column(self, name: str) -> Floats:
+        if name in self.local_names:
+            return self.local[:, self.local_names.index(name)]
+        return self.context[self.issue, self.context_names.index(name)]
+
+    def only(self, names: Sequence[str]) -> Self:
+        """Keep the named inputs, in that order within `local` and within `context`."""
+        places = {name: place for place, name in enumerate(self.names)}
+        split = len(self.local_names)
+        local = tuple(name for name in names if places[name] < split)
+        context = tuple(name for name in names if places[name] >= split)
+        return replace(
+            self,
+            local=self.local[:, [places[name] for name in local]],
+            local_names=local,
+            context=self.context[:, [places[name] - split for name in context]],
+            context_names=context,
+        )
+
     def take(self, rows: Bools | Ints | slice) -> Self:
         periods = self.periods.take(rows)
         return replace(self, periods=periods, local=self.local[rows], issue=self.issue[rows], window=self.window[rows])
@@ -122,6 +142,11 @@ class Examples:
         """Turns a loss on the index into one in W/m², up to a factor; its mean is 1."""
         scale = self.features.periods.scale
         return (scale / scale.mean()).astype(np.float32) if len(scale) else scale
+
+    @property
+    def days(self) -> int:
+        """How many days, or months, are forecast: rows of one day are far from independent."""
+        return len(np.unique(self.features.periods.start // DAY))
 
     def take(self, rows: Bools | Ints | slice) -> Self:
         return type(self)(self.features.take(rows), self.target[rows])

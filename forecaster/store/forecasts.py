@@ -89,7 +89,8 @@ def latest_issue(store: Store, site: str, before: int = 2**62) -> int | None:
 def latest_method(store: Store, site: str) -> str | None:
     """Return the method of the newest issue's nearest uncertain period."""
     row = store.db.execute(
-        "SELECT method FROM forecasts WHERE site = ? AND issued = ? ORDER BY cell < 0, horizon <> 'hourly', end LIMIT 1",
+        "SELECT method FROM forecasts WHERE site = ? AND issued = ? "
+        "ORDER BY cell < 0, horizon <> 'hourly', end LIMIT 1",
         (site, latest_issue(store, site)),
     ).fetchone()
     return row[0] if row else None

@@ -1,0 +1,131 @@
+"""Issue over a stretch of history as the daemon would have, many issues at a time."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+import structlog
+
+from forecaster.backtest.report import Evidence, Modes
+from forecaster.config.training import Effort, TrainingSettings
+from forecaster.core.arrays import Floats, Times
+from forecaster.core.calendar import local_day
+from forecaster.core.clock import DAY, iso
+from forecaster.core.history import History
+from forecaster.core.progress import Progress, part, silent
+from forecaster.ensemble.calibration import Tracker
+from forecaster.ensemble.forecasting import draft, finish, member_means
+from forecaster.ensemble.model import Model
+from forecaster.ensemble.training import NotEnoughData, train
+from forecaster.ensemble.trial import judge
+from forecaster.features.modes import decomposed_window
+from forecaster.features.truth import radiation_starts
+
+_DRAFTED_AT_ONCE = 1024
+_TRAINING_SHARE = 0.75
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Replay:
+    """All that one site's backtest needs, so that it can run on another machine."""
+
+    history: History
+    issued: Times
+    training: TrainingSettings
+    effort: Effort
+    retrain_every: int | None
+
+
+def replay(task: Replay, progress: Progress = silent) -> Evidence:
+    issued, history = task.issued, task.history
+    day = local_day(issued, history.site.timezone)
+    run = _Run(history, Model(history.site), issued[np.diff(day, prepend=day[0] - 1) > 0])
+    spell = (issued - issued[0]) // task.retrain_every if task.retrain_every else np.zeros(len(issued))
+    spells = np.split(issued, np.flatnonzero(np.diff(spell)) + 1)
+    with TemporaryDirectory(prefix="forecaster-") as work:
+        for place, times in enumerate(spells):
+            share = part(progress, place / len(spells), (place + 1) / len(spells))
+            run.retrain(task, int(times[0]), Path(work), part(share, 0, _TRAINING_SHARE))
+            run.issue(times, part(share, _TRAINING_SHARE, 1))
+    return run.evidence()
+
+
+@dataclass
+class _Run:
+    history: History
+    model: Model
+    with_months: Times
+    trained: bool = False
+    tracker: Tracker = field(default_factory=Tracker)
+    tables: list[pd.DataFrame] = field(default_factory=list)
+    means: list[dict[str, Floats]] = field(default_factory=list)
+    pending: list[pd.DataFrame] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def retrain(self, task: Replay, now: int, work: Path, progress: Progress) -> None:
+        """The first model is used whatever its trial says, so that there is something to measure."""
+        champion = self.model if self.trained else None
+        try:
+            challenger = train(
+                self.history, now, task.training, task.effort, previous=champion, work_dir=work, progress=progress
+            )
+        except NotEnoughData as error:
+            if task.training.alone:
+                raise
+            log.warning("too little history to train on, so the reference forecast is issued", detail=str(error))
+            self.notes.append(f"{iso(now)}: too little history to train on, so the reference forecast was issued.")
+            return
+        challenger.version = iso(now).replace("-", "").replace(":", "")
+        verdict = judge(challenger, champion, self.history, now)
+        log.info("trained", site=self.history.site.name, at=iso(now), earned=verdict.promote, reason=verdict.reason)
+        if not verdict.promote:
+            outcome = "was not promoted" if champion else "is used here, but a daemon would not have promoted it"
+            self.notes.append(f"The model of {iso(now)} {outcome}: {verdict.reason}.")
+        if verdict.promote or not champion:
+            self.model, self.trained = challenger, True
+
+    def issue(self, issued: Times, progress: Progress) -> None:
+        self.tracker.follow(self.model.version)
+        for first in range(0, len(issued), _DRAFTED_AT_ONCE):
+            progress("issuing", first / len(issued))
+            times = issued[first : first + _DRAFTED_AT_ONCE]
+            drafts = draft(self.model, self.history, times, self.with_months)
+            day_starts = times[np.diff(times // DAY, prepend=-1) != 0]
+            for since, until in pairwise([*day_starts.tolist(), int(times[-1]) + 1]):
+                self._learn(since)
+                of_day = {horizon: drafted.between(since, until) for horizon, drafted in drafts.items()}
+                table = finish(self.model, self.history, of_day, self.tracker.corrections)
+                self.means.append({name: means[table.index] for name, means in member_means(of_day).items()})
+                self.tables.append(table)
+                self.pending.append(table[table["cell"] >= 0])
+
+    def _learn(self, now: int) -> None:
+        if self.pending and self.tracker.is_due(now):
+            waiting = pd.concat(self.pending, ignore_index=True)
+            settled = (waiting["end"] <= now).to_numpy(copy=True)
+            settled[settled] = self.tracker.learn(waiting[settled], self.history, now, self.model.validation_days)
+            self.pending = [waiting[~settled]]
+        self.tracker.learnt = max(self.tracker.learnt, now)
+
+    def evidence(self) -> Evidence:
+        forecasts = pd.concat(self.tables, ignore_index=True)
+        names = dict.fromkeys(name for means in self.means for name in means)
+        gaps = [np.full(len(table), np.nan, np.float32) for table in self.tables]
+        members = {n: np.concatenate([m.get(n, gap) for m, gap in zip(self.means, gaps, strict=True)]) for n in names}
+        modes = last_modes(self.model, self.history, int(forecasts["issued"].max()))
+        return Evidence(self.history, forecasts, members, modes, self.model.describe()["choices"], self.notes)
+
+
+def last_modes(model: Model, history: History, until: int) -> Modes | None:
+    """Decompose the newest window that has measurements."""
+    starts = radiation_starts(history, until)
+    if model.spec.memd is None or not len(starts):
+        return None
+    issued = min(until, int(starts[-1]) // DAY * DAY + 2 * DAY)
+    channels = ("clear-sky index", *model.spec.channels(not history.daily_only))
+    return Modes(decomposed_window(history, model.spec, model.spec.memd, issued), channels, issued)

@@ -1,0 +1,51 @@
+from __future__ import annotations
+
+import sys
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated
+from zoneinfo import ZoneInfo
+
+import typer
+
+from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption
+from forecaster.core.clock import iso, parse_time
+from forecaster.core.horizon import HORIZONS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_STAMPS = {"hourly": "%a %d %b %H:%M", "daily": "%a %d %b", "monthly": "%B %Y"}
+
+
+def forecast(
+    config: ConfigOption = DEFAULT_CONFIG,
+    site: SiteOption = None,
+    at: Annotated[str | None, typer.Option(metavar="TIME", help="The issue time. Default: this hour.")] = None,
+    csv: Annotated[bool, typer.Option("--csv", help="Print every quantile, as CSV.")] = False,
+) -> None:
+    """Read the sources and issue a forecast, which is stored and sent as the daemon's are."""
+    from forecaster.config import load_config
+    from forecaster.core.forecast import write_csv
+    from forecaster.pipeline.forecast import forecast_once
+
+    settings = load_config(config)
+    sites = settings.select(site)
+    table = forecast_once(settings, sites, None if at is None else parse_time(at))
+    if csv:
+        write_csv(table, sys.stdout)
+    else:
+        print("\n\n".join(readable(table[table["site"] == each.name], each.timezone) for each in sites))
+
+
+def readable(issue: pd.DataFrame, zone: str) -> str:
+    """Lay out one issue for a person, in local time and without the night."""
+    first = issue.iloc[0]
+    lines = [f"{first['site']}: issued {iso(first['issued'])}, model {first['model']}; periods start in {zone}"]
+    for name, rows in issue.groupby("horizon", sort=False):
+        decimals = 0 if name == "hourly" else 1
+        lines += ["", f"{f'{name}, {HORIZONS[name].unit}':<22}{'mean':>7}  {'90% interval':^16}  method"]
+        for row in rows[(rows["q95"] >= 1) | (name != "hourly")].itertuples():
+            stamp = datetime.fromtimestamp(row.start, ZoneInfo(zone)).strftime(_STAMPS[name])
+            interval = f"{row.q05:6.{decimals}f} to {row.q95:<6.{decimals}f}"
+            lines.append(f"{stamp:<22}{row.mean:7.{decimals}f}  {interval}  {row.method}")
+    return "\n".join(lines)

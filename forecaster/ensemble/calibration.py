@@ -1,0 +1,121 @@
+"""Keep intervals honest by reading each quantile off at a corrected normal score.
+
+Corrections are held at a few levels for each cell. A model brings those that fitted its validation period; as
+forecasts are verified, quantile tracking (Angelopoulos, Candès and Tibshirani 2023) adds to them.
+"""
+
+import json
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from forecaster.core.arrays import Floats, Ints
+from forecaster.core.clock import DAY
+from forecaster.core.forecast import LEVELS, NO_MODEL, QUANTILES
+from forecaster.core.history import History
+from forecaster.ensemble.groups import CELLS_PER_LEAD, LEADS, SKIES
+from forecaster.features.table import Examples
+from forecaster.features.timeline import DAYLIGHT
+from forecaster.features.truth import observed
+from forecaster.models import distribution
+
+KNOTS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+SHAPE = (len(LEADS) * CELLS_PER_LEAD, len(KNOTS))
+_PLACES = [LEVELS.index(level) for level in KNOTS]
+_SCORES = distribution.SCORES[_PLACES]
+_DENSITY = np.exp(-(_SCORES**2) / 2) / np.sqrt(2 * np.pi)
+_TO_LEVELS = np.array([np.interp(distribution.SCORES, _SCORES, unit) for unit in np.eye(len(KNOTS))])
+
+# The middle of a distribution decides its accuracy, and one period's bias there is mostly weather, so it moves less.
+_DOUBT_DAYS = np.array([10, 300, 1000, 300, 10])
+_DAILY_GAIN = np.array([0.012, 0.004, 0.002, 0.004, 0.012])
+_PERIODS_A_DAY = {"hourly": 12.0, "daily": 1.5, "monthly": 0.5}
+"""How many verified periods teach as much as a day of hours."""
+_FARTHEST = 2.5
+_PATIENCE = 14 * DAY
+
+
+def correct(quantiles: Floats, cells: Ints, corrections: Floats) -> Floats:
+    return distribution.shifted(quantiles, corrections[cells] @ _TO_LEVELS)
+
+
+def fit_corrections(examples: Examples, quantiles: Floats, cells: Ints) -> Floats:
+    """Return the corrections that would have calibrated these forecasts, each cell leaning on its group and lead."""
+    periods = examples.features.periods
+    counted = periods.clear >= DAYLIGHT if examples.features.horizon.name == "hourly" else periods.scale > 0
+    scores = distribution.score_of(quantiles, examples.target)[counted]
+    cells, days = cells[counted], periods.start[counted] // DAY
+    corrections = np.zeros(SHAPE)
+    for width, doubt in ((CELLS_PER_LEAD, 1), (SKIES, 6), (1, 6)):
+        for first in np.unique(cells // width) * width:
+            rows = (cells >= first) & (cells < first + width)
+            count = len(np.unique(days[rows]))
+            fitted = corrections[first : first + width]
+            fitted += count / (count + doubt * _DOUBT_DAYS) * (np.quantile(scores[rows], KNOTS) - _SCORES - fitted)
+    return corrections.clip(-_FARTHEST, _FARTHEST)
+
+
+@dataclass
+class Tracker:
+    """What verified forecasts have added to a model's corrections."""
+
+    model: str = NO_MODEL
+    learnt: int = 0
+    """The time of the last lesson; there is one in each UTC day."""
+    corrections: Floats = field(default_factory=lambda: np.zeros(SHAPE))
+    experience: Floats = field(default_factory=lambda: np.zeros(len(LEADS)))
+    """Days learnt from under this model, by lead group."""
+
+    def follow(self, model: str) -> None:
+        """Change models. A new one has learnt a part of what the tracker had, and a fallback shares none of it."""
+        if model != self.model:
+            self.corrections = self.corrections * (0.0 if NO_MODEL in (model, self.model) else 0.5)
+            self.model, self.experience = model, np.zeros(len(LEADS))
+
+    def is_due(self, now: int) -> bool:
+        return now // DAY != self.learnt // DAY
+
+    def learn(self, ended: pd.DataFrame, history: History, now: int, prior_days: float) -> np.ndarray:
+        """Learn from forecasts whose period is over, and return which of them need not be offered again.
+
+        `prior_days` is how much validation the model's own corrections rest on: the less, the faster this learns.
+        """
+        self.learnt = now
+        outcome = observed(history, ended, now)
+        dim = ((ended["horizon"] == "hourly") & (ended["clear_sky"] < DAYLIGHT)).to_numpy()
+        useless = dim | (ended["model"] != self.model).to_numpy()
+        rows = ~np.isnan(outcome) & ~useless
+        issued = ended[[QUANTILES[place] for place in _PLACES]].to_numpy()[rows]
+        # A tie counts as covered, or a sensor that reads 0 would push the lower bound down for ever.
+        below = np.where(KNOTS < 0.5, outcome[rows, None] < issued, outcome[rows, None] <= issued)
+        self._step(
+            (KNOTS - below) / _DENSITY, ended["cell"].to_numpy()[rows], ended["start"].to_numpy()[rows], prior_days
+        )
+        return rows | useless | (ended["end"].to_numpy() < now - _PATIENCE)
+
+    def _step(self, pull: Floats, cells: Ints, starts: Ints, prior_days: float) -> None:
+        for lead in np.unique(cells // CELLS_PER_LEAD):
+            rows = cells // CELLS_PER_LEAD == lead
+            days = min(len(np.unique(starts[rows])) / _PERIODS_A_DAY[LEADS[lead][0].name], 3.0)
+            self.experience[lead] += days
+            gain = np.maximum(
+                _DAILY_GAIN, 1 / (np.minimum(_DOUBT_DAYS, 40) + 20 + 3 * prior_days + self.experience[lead])
+            )
+            moves = pull[rows] * gain * days / rows.sum()
+            # Half of each lesson goes to the whole lead group, so that rare cells keep up.
+            self.corrections[lead * CELLS_PER_LEAD : (lead + 1) * CELLS_PER_LEAD] += 0.6 * moves.sum(axis=0)
+            np.add.at(self.corrections, cells[rows], moves)
+        self.corrections = self.corrections.clip(-_FARTHEST, _FARTHEST)
+
+    def to_json(self) -> str:
+        arrays = {"corrections": self.corrections.tolist(), "experience": self.experience.tolist()}
+        return json.dumps({"model": self.model, "learnt": self.learnt, **arrays})
+
+    @classmethod
+    def from_json(cls, text: str | None) -> Self:
+        if text is None:
+            return cls()
+        saved = json.loads(text)
+        return cls(saved["model"], saved["learnt"], np.array(saved["corrections"]), np.array(saved["experience"]))

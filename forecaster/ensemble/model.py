@@ -1,0 +1,118 @@
+"""A site's trained ensemble, and its format on disk."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from forecaster.config.members import MEMBERS
+from forecaster.core.arrays import Floats
+from forecaster.core.errors import ForecasterError
+from forecaster.core.forecast import NO_MODEL
+from forecaster.core.horizon import HORIZONS
+from forecaster.core.site import Site
+from forecaster.ensemble.calibration import SHAPE
+from forecaster.ensemble.choice import Choice, choice_for
+from forecaster.ensemble.groups import Group
+from forecaster.features.spec import FeatureSpec
+from forecaster.models.base import Member
+from forecaster.models.registry import REFERENCES, member_class
+
+FORMAT = 1
+UNNAMED = "unnamed"
+"""The version of a trained model until the registry gives it one."""
+_PLAIN = ("effort", "trained_from", "trained_until", "validation_days", "memd_tuned", "alone", "dropped")
+
+
+def unfitted_references() -> dict[str, dict[str, Member]]:
+    return {horizon: {name: member_class(name)() for name in REFERENCES} for horizon in HORIZONS}
+
+
+@dataclass
+class Model:
+    """With nothing but its site, this is the fallback: the reference forecasts with their priors."""
+
+    site: Site
+    version: str = NO_MODEL
+    effort: str = "none"
+    trained_from: int = 0
+    trained_until: int = 0
+    """Nothing that ended later was fitted on."""
+    validation_days: int = 0
+    memd_tuned: int | None = None
+    """When the decomposition's settings were last tuned."""
+    spec: FeatureSpec = field(default_factory=FeatureSpec)
+    members: Mapping[str, Mapping[str, Member]] = field(default_factory=unfitted_references)
+    """By horizon and name."""
+    choices: Mapping[int, Choice] = field(default_factory=dict)
+    """By group number."""
+    corrections: Floats = field(default_factory=lambda: np.zeros(SHAPE))
+    alone: str | None = None
+    """The one member that forecasts, if the operator chose one."""
+    dropped: Mapping[str, str] = field(default_factory=dict)
+    """Why each member that could not be trained was left out."""
+
+    def choice(self, group: Group) -> Choice:
+        choice = choice_for(group, self.choices)
+        if self.alone in self.members[group.horizon.name]:
+            return Choice({str(self.alone): 1.0}, choice.reference, "run alone", choice.losses)
+        return choice
+
+    def describe(self) -> dict[str, Any]:
+        settings = {
+            horizon: {name: member.settings for name, member in members.items() if member.settings}
+            for horizon, members in self.members.items()
+        }
+        choices = []
+        for number, choice in sorted(self.choices.items()):
+            group = Group.numbered(number)
+            place = {"horizon": group.horizon.name, "leads": group.leads, "inputs": group.inputs}
+            for name, loss in sorted(choice.losses.items(), key=lambda item: -choice.weights.get(item[0], 0)):
+                weight = choice.weights.get(name, 0.0)
+                reason = choice.reason if weight else "it did not lower the blend's loss"
+                choices.append(place | {"member": name, "weight": weight, "loss": round(loss, 4), "reason": reason})
+        plain = {name: getattr(self, name) for name in _PLAIN}
+        return plain | {"inputs": self.spec.to_dict(), "members": settings, "choices": choices}
+
+    def save(self, folder: Path) -> None:
+        for horizon, members in self.members.items():
+            for name, member in members.items():
+                member.save(folder / horizon / name)
+        saved = {
+            "format": FORMAT,
+            "site": asdict(self.site),
+            "spec": self.spec.to_dict(),
+            "members": {horizon: list(members) for horizon, members in self.members.items()},
+            "choices": {number: asdict(choice) for number, choice in self.choices.items()},
+            "corrections": self.corrections.tolist(),
+        }
+        (folder / "model.json").write_text(json.dumps(saved | {name: getattr(self, name) for name in _PLAIN}))
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        try:
+            saved = json.loads((folder / "model.json").read_text())
+            if saved["format"] > FORMAT or {n for names in saved["members"].values() for n in names} - set(MEMBERS):
+                raise ForecasterError(f"{folder}: the model was written by a newer forecaster: upgrade this one")
+            return cls(
+                site=Site(**saved["site"]),
+                version=UNNAMED,
+                spec=FeatureSpec.from_dict(saved["spec"]),
+                members={
+                    horizon: {
+                        name: member_class(name).load(folder / horizon / name) for name in saved["members"][horizon]
+                    }
+                    for horizon in HORIZONS
+                },
+                choices={int(number): Choice(**choice) for number, choice in saved["choices"].items()},
+                corrections=np.array(saved["corrections"]).reshape(SHAPE),
+                **{name: saved[name] for name in _PLAIN},
+            )
+        except ForecasterError:
+            raise
+        # Each library that reads a member's files has errors of its own.
+        except Exception as error:
+            raise ForecasterError(f"{folder}: the model is damaged: {error!r}") from error

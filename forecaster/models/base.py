@@ -1,0 +1,110 @@
+"""The contract of every member of the ensemble."""
+
+import json
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from forecaster.core.arrays import Floats, Ints
+from forecaster.core.clock import DAY
+from forecaster.core.errors import ForecasterError
+from forecaster.core.forecast import LEVELS
+from forecaster.features.table import Examples, Features
+from forecaster.search.space import Space
+
+_SEASONAL_INPUTS = ("season_sin", "season_cos")
+_NEARLY_A_YEAR = 330 * DAY
+
+
+class OutOfTime(ForecasterError):
+    """Training has outrun its budget of time."""
+
+
+@dataclass(frozen=True)
+class Options:
+    seed: int = 0
+    device: str = "auto"
+    work: float = 1.0
+    """Multiplies a member's own budget of steps, trees or rows."""
+    deadline: float = math.inf
+    """In seconds since 1970. Long fits call `check_time` as they go."""
+
+    def check_time(self) -> None:
+        if time.time() > self.deadline:
+            raise OutOfTime("it outran the time budget")
+
+
+class Member(ABC):
+    """Predicts quantiles of the clear-sky index, for any horizon, with any input missing."""
+
+    defaults: ClassVar[Mapping[str, Any]] = {}
+    """Every setting, with its default. Values are JSON."""
+    space: ClassVar[Space] = {}
+    """The settings that a search may tune."""
+
+    def __init__(self, settings: Mapping[str, Any] | None = None) -> None:
+        if unknown := set(settings or {}) - set(self.defaults):
+            raise ValueError(f"unknown settings {sorted(unknown)}: use {sorted(self.defaults)}")
+        self.settings = {**self.defaults, **(settings or {})}
+        self.inputs: list[str] = []
+        """The inputs read. Kept by name, so that a saved member outlives the adding of new ones."""
+
+    def fit(self, examples: Examples, options: Options) -> Self:
+        self.inputs = _learnable(examples.features)
+        self._fit(Examples(examples.features.only(self.inputs), examples.target), options)
+        return self
+
+    def predict(self, features: Features) -> Floats:
+        """Return (row, level): finite, in order and not negative."""
+        if not len(features):
+            return np.empty((0, len(LEVELS)))
+        return np.sort(self._predict(features.only(self.inputs)), axis=1).clip(0).astype(float)
+
+    def save(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "member.json").write_text(json.dumps({"settings": self.settings, "inputs": self.inputs}))
+        self._save(folder)
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        saved = json.loads((folder / "member.json").read_text())
+        member = cls(saved["settings"])
+        member.inputs = saved["inputs"]
+        member._load(folder)
+        return member
+
+    @abstractmethod
+    def _fit(self, examples: Examples, options: Options) -> None: ...
+
+    @abstractmethod
+    def _predict(self, features: Features) -> Floats: ...
+
+    @abstractmethod
+    def _save(self, folder: Path) -> None: ...
+
+    @abstractmethod
+    def _load(self, folder: Path) -> None: ...
+
+
+def _learnable(features: Features) -> list[str]:
+    """Leave out inputs that never varied, and the season until a year has shown what it means."""
+    varies = [
+        np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
+        for values in (features.local, features.context[np.unique(features.issue)])
+    ]
+    seen_a_year = np.ptp(features.periods.start) >= _NEARLY_A_YEAR
+    names = zip(features.names, np.concatenate(varies), strict=True)
+    return [name for name, varied in names if varied and (seen_a_year or name not in _SEASONAL_INPUTS)]
+
+
+def folds(examples: Examples, count: int) -> Ints:
+    """Deal rows into folds by blocks of the days forecast, so that a fold's weather is not also in the others."""
+    _, day = np.unique(examples.features.periods.start // DAY, return_inverse=True)
+    block = 1 if examples.features.horizon.name == "monthly" else int(np.clip((day.max() + 1) // (4 * count), 1, 9))
+    return day // block % count

@@ -1,0 +1,134 @@
+"""What all torch members share: scaled inputs, the quantile loss, early stopping and saving."""
+
+import copy
+import json
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from safetensors.torch import load_file, save_file
+from torch import Tensor, nn
+
+from forecaster.core.arrays import Floats
+from forecaster.core.forecast import LEVELS
+from forecaster.features import gaps
+from forecaster.features.table import Examples, Features
+from forecaster.models.base import Member, Options
+from forecaster.models.descent import descend
+from forecaster.models.devices import Placement, on_best_device
+from forecaster.models.tensors import Batch, Tensors
+
+_PREDICTED_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class Shapes:
+    local: int
+    context: int
+    samples: int
+    modes: int
+    channels: int
+
+
+class Standardise(nn.Module):
+    """Scale inputs and hold them within what training saw; a missing one becomes the mean."""
+
+    moments: Tensor
+
+    def __init__(self, inputs: int) -> None:
+        super().__init__()
+        self.register_buffer("moments", torch.zeros(4, inputs))
+
+    def learn(self, values: Floats) -> None:
+        sample = np.ascontiguousarray(values[:: max(1, len(values) // 50_000)].T)
+        centre, deviation = np.nan_to_num(gaps.mean(sample)), np.nan_to_num(gaps.spread(sample))
+        deviation = np.where(deviation > 0, deviation, 1)
+        low, high = (np.nan_to_num((edge(sample) - centre) / deviation) for edge in (gaps.lowest, gaps.highest))
+        self.moments.copy_(torch.from_numpy(np.stack([centre, deviation, low.clip(-4), high.clip(max=4)])))
+
+    def forward(self, values: Tensor) -> Tensor:
+        centre, deviation, low, high = self.moments
+        return ((values - centre) / deviation).nan_to_num(0.0).clamp(low, high)
+
+
+class _Whole(nn.Module):
+    """A member's own network between scaled inputs and the quantiles of the index."""
+
+    usual: Tensor
+
+    def __init__(self, body: nn.Module, shapes: Shapes) -> None:
+        super().__init__()
+        self.body = body
+        self.local, self.context = Standardise(shapes.local), Standardise(shapes.context)
+        self.register_buffer("usual", torch.zeros(len(LEVELS)))
+
+    def forward(self, batch: Batch) -> Tensor:
+        return self.usual + self.usual.std() * self.body(batch).float()
+
+    def tensors(self, features: Features, device: torch.device) -> Tensors:
+        def tensor(values: Any) -> Tensor:
+            return torch.tensor(np.ascontiguousarray(values), device=device)
+
+        local, context = self.local(tensor(features.local)), self.context(tensor(features.context))
+        return Tensors(local, context, tensor(features.issue), tensor(features.modes), tensor(features.window))
+
+
+class NeuralMember(Member):
+    """A subclass gives `_network`, which maps a `Batch` to (copy, row, level) departures from the usual quantiles.
+
+    Each of the `copies` is stopped early on a fold of its own, and their quantiles are averaged. A network with several
+    has the copy as the first axis of every parameter.
+    """
+
+    defaults: ClassVar[Mapping[str, Any]] = {
+        "copies": 1,
+        "steps": 2000,
+        "batch": 256,
+        "learning_rate": 2e-3,
+        "weight_decay": 0.05,
+    }
+    shapes: Shapes
+    module: _Whole
+
+    @abstractmethod
+    def _network(self, shapes: Shapes) -> nn.Module: ...
+
+    def _prepare(self, body: nn.Module, data: Tensors, options: Options) -> None:
+        """Pretrain, if the member does."""
+
+    def _fit(self, examples: Examples, options: Options) -> None:
+        features = examples.features
+        self.shapes = Shapes(len(features.local_names), len(features.context_names), *features.modes.shape[1:])
+
+        def train(placement: Placement) -> _Whole:
+            torch.manual_seed(options.seed)
+            module = _Whole(self._network(self.shapes), self.shapes)
+            module.local.learn(features.local)
+            module.context.learn(features.context[np.unique(features.issue)])
+            module.usual.copy_(torch.from_numpy(np.quantile(examples.target, LEVELS)))
+            data = module.to(placement.device).tensors(features, placement.device)
+            self._prepare(module.body, data, options)
+            return descend(module, data, examples, self.settings, options, placement)
+
+        self.module = copy.deepcopy(on_best_device(options.device, train)).cpu().eval()
+
+    @torch.inference_mode()
+    def _predict(self, features: Features) -> Floats:
+        data = self.module.tensors(features, torch.device("cpu"))
+        pieces = torch.arange(len(features)).split(_PREDICTED_AT_ONCE)
+        batches = (data.batch(rows.expand(self.settings["copies"], -1)) for rows in pieces)
+        return torch.cat([self.module(batch).mean(dim=0) for batch in batches]).numpy()
+
+    def _save(self, folder: Path) -> None:
+        (folder / "shapes.json").write_text(json.dumps(asdict(self.shapes)))
+        weights = {name: tensor.contiguous().clone() for name, tensor in self.module.state_dict().items()}
+        save_file(weights, folder / "weights.safetensors")
+
+    def _load(self, folder: Path) -> None:
+        self.shapes = Shapes(**json.loads((folder / "shapes.json").read_text()))
+        self.module = _Whole(self._network(self.shapes), self.shapes).eval()
+        self.module.load_state_dict(load_file(folder / "weights.safetensors"))

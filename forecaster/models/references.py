@@ -1,0 +1,162 @@
+"""The reference forecasts. Each answers before it is fitted, from a wide prior that data then displaces."""
+
+from abc import abstractmethod
+from pathlib import Path
+
+import numpy as np
+from safetensors.numpy import load_file, save_file
+
+from forecaster.core.arrays import Bools, Floats, Ints
+from forecaster.core.clock import DAY
+from forecaster.core.forecast import LEVELS
+from forecaster.features.periods import PHASES
+from forecaster.features.table import Examples, Features
+from forecaster.models import distribution
+from forecaster.models.base import Member, Options
+
+# From thick overcast to a sky clearer than the clear-sky model's: wide enough for any climate.
+_PRIOR_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_PRIOR = {
+    "hourly": (0.03, 0.09, 0.38, 0.74, 1.0, 1.22, 1.45),
+    "daily": (0.06, 0.15, 0.48, 0.76, 0.98, 1.15, 1.28),
+    "monthly": (0.28, 0.38, 0.6, 0.76, 0.92, 1.1, 1.2),
+}
+# The clear-sky model is too dark at a low sun, and in twilight the index's divisor is held up.
+_LOW_SUN_FACTOR = np.repeat([0.2, 0.9, 1.6, 1.25, 1.1, 1.0, 1.0], 2)
+_SEASONS = 24
+_SEASON_REACH = 0.1
+_PRIOR_WEIGHT = {"hourly": 6.0, "daily": 12.0, "monthly": 6.0}
+"""How many days, or months, of data count as much as the prior."""
+_LAG_CLASSES = (1, 2, 3, 4, 6, 9, 14, 20, 30, 50, 75, 100, 150, 250, 500, 1000)
+
+
+def _prior(horizon: str) -> Floats:
+    """Return (phase, level)."""
+    quantiles = np.interp(LEVELS, _PRIOR_LEVELS, _PRIOR[horizon])
+    return quantiles * (_LOW_SUN_FACTOR if horizon == "hourly" else np.ones(PHASES))[:, None]
+
+
+def _trust(days: Ints, horizon: str) -> float:
+    count = len(np.unique(days))
+    return count / (count + _PRIOR_WEIGHT[horizon])
+
+
+class Climatology(Member):
+    """The index at this time of the year and this place of the sun."""
+
+    table: Floats | None = None
+    """(season, phase, level)"""
+
+    def predict(self, features: Features) -> Floats:
+        return np.sort(self._predict(features), axis=1).clip(0)
+
+    def _fit(self, examples: Examples, options: Options) -> None:
+        periods, horizon = examples.features.periods, examples.features.horizon.name
+        self.table = np.tile(_prior(horizon), (_SEASONS, 1, 1))
+        for phase in np.unique(periods.phase):
+            rows = np.flatnonzero(periods.phase == phase)
+            target, season, day = examples.target[rows], periods.season[rows], periods.start[rows] // DAY
+            # A part of a year says little about the other seasons, so it leaves more to the prior.
+            trust = _trust(day, horizon) * np.sqrt(len(np.unique((season * 12).astype(int))) / 12)
+            self.table[:, phase] += trust * (np.quantile(target, LEVELS) - self.table[:, phase])
+            for place in range(_SEASONS):
+                near = np.abs((season - place / _SEASONS + 0.5) % 1 - 0.5) <= _SEASON_REACH
+                if near.any():
+                    cell = self.table[place, phase]
+                    cell += _trust(day[near], horizon) * (np.quantile(target[near], LEVELS) - cell)
+
+    def _predict(self, features: Features) -> Floats:
+        periods = features.periods
+        if self.table is None:
+            return self._from_prior(features)
+        before, beyond = np.divmod(periods.season * _SEASONS, 1)
+        first, second = (self.table[(before.astype(int) + n) % _SEASONS, periods.phase] for n in (0, 1))
+        return first + beyond[:, None] * (second - first)
+
+    @staticmethod
+    def _from_prior(features: Features) -> Floats:
+        """Lean the prior towards the last month's weather, where some has been measured."""
+        prior = _prior(features.horizon.name)
+        typical = distribution.mean(prior[-1])
+        lean = 0.6 * np.nan_to_num(features.column("index_mean_30d") - typical) / prior[-1].std()
+        return distribution.shifted(prior[features.periods.phase], lean.clip(-0.7, 0.7)[:, None])
+
+    def _save(self, folder: Path) -> None:
+        save_file({} if self.table is None else {"table": self.table}, folder / "climatology.safetensors")
+
+    def _load(self, folder: Path) -> None:
+        self.table = load_file(folder / "climatology.safetensors").get("table")
+
+
+class _Anchored(Climatology):
+    """Climatology, drawn towards one other estimate of the index as far as that has proved right, and narrowed."""
+
+    lines: Floats | None = None
+    """(class, 4): the trust in the class's fit, and its intercept, slope and narrowing."""
+
+    @abstractmethod
+    def _anchor(self, features: Features) -> tuple[Floats, Ints, Floats]:
+        """Return the estimate, the class that it is fitted in, and its correlation with the outcome a priori."""
+
+    def _fit(self, examples: Examples, options: Options) -> None:
+        super()._fit(examples, options)
+        climate = super()._predict(examples.features)
+        usual = distribution.mean(climate)
+        variance = distribution.mean((climate - usual[:, None]) ** 2)
+        anchor, classes, _ = self._anchor(examples.features)
+        self.lines = np.zeros((len(_LAG_CLASSES) + 1, 4))
+        for kind in np.unique(classes[~np.isnan(anchor)]):
+            rows: Bools = (classes == kind) & ~np.isnan(anchor)
+            weight = examples.weight[rows]
+            design = np.stack([np.ones(rows.sum()), (anchor - usual)[rows]], axis=1) * weight[:, None]
+            departure = (examples.target - usual)[rows] * weight
+            line = np.linalg.lstsq(design, departure)[0]
+            narrowing = np.sqrt(((departure - design @ line) ** 2).sum() / (variance[rows] * weight**2).sum())
+            trust = _trust(examples.features.periods.start[rows] // DAY, examples.features.horizon.name)
+            self.lines[kind] = (trust, line[0], line[1].clip(0, 1.2), min(narrowing, 1.1))
+
+    def _predict(self, features: Features) -> Floats:
+        climate = super()._predict(features)
+        usual = distribution.mean(climate)
+        anchor, classes, correlation = self._anchor(features)
+        line = np.stack([0 * correlation, correlation, np.sqrt(1 - correlation**2)])
+        if self.lines is not None:
+            trust, *fitted = self.lines[classes].T
+            line += trust * (fitted - line)
+        middle = usual + line[0] + line[1] * (anchor - usual)
+        drawn = middle[:, None] + line[2][:, None] * (climate - usual[:, None])
+        bounded = drawn.clip(0.5 * climate[:, :1], 1.15 * climate[:, -1:])
+        return np.where(np.isnan(anchor)[:, None], climate, bounded)
+
+    def _save(self, folder: Path) -> None:
+        super()._save(folder)
+        save_file({} if self.lines is None else {"lines": self.lines}, folder / "lines.safetensors")
+
+    def _load(self, folder: Path) -> None:
+        super()._load(folder)
+        self.lines = load_file(folder / "lines.safetensors").get("lines")
+
+
+class Persistence(_Anchored):
+    """The newest measured index, blended with climatology."""
+
+    def _anchor(self, features: Features) -> tuple[Floats, Ints, Floats]:
+        periods = features.periods
+        lag = np.nan_to_num(periods.lag, nan=_LAG_CLASSES[-1])
+        if features.horizon.name == "hourly":
+            correlation = 0.55 * np.exp((1 - lag) / 4) + 0.22 * np.exp(-lag / 40)
+            # Twilight has an index of its own, which a daylight hour does not predict.
+            latest = np.where(periods.scale > periods.clear, np.nan, periods.latest.clip(max=1.3))
+        else:
+            correlation, latest = 0.35 * np.exp((24 - lag) / 30), periods.latest
+        return latest, np.searchsorted(_LAG_CLASSES, lag), correlation
+
+
+class Nwp(_Anchored):
+    """The weather models' index, with its bias taken out."""
+
+    def _anchor(self, features: Features) -> tuple[Floats, Ints, Floats]:
+        periods = features.periods
+        days_ahead = (periods.start - periods.issued).clip(0) / DAY
+        classes = periods.phase // 2 if features.horizon.name == "hourly" else periods.step
+        return periods.nwp, classes, 0.75 * np.exp(-days_ahead / 8)

@@ -1,0 +1,41 @@
+"""Features as tensors, held whole on the training device."""
+
+from dataclasses import dataclass
+
+from torch import Tensor
+
+
+@dataclass(frozen=True)
+class Tensors:
+    local: Tensor
+    context: Tensor
+    issue: Tensor
+    modes: Tensor
+    window: Tensor
+
+    def batch(self, rows: Tensor) -> "Batch":
+        return Batch(self, rows)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The inputs of (copy, row), standardised and never NaN. Each is gathered only if the network asks for it."""
+
+    data: Tensors
+    rows: Tensor
+
+    @property
+    def local(self) -> Tensor:
+        return _gather(self.data.local, self.rows)
+
+    @property
+    def context(self) -> Tensor:
+        return _gather(self.data.context, self.data.issue[self.rows])
+
+    def modes(self, newest: int) -> Tensor:
+        """Return (copy, row, sample, mode, channel) for the `newest` samples of each row's window."""
+        return _gather(self.data.modes[:, -newest:], self.data.window[self.rows])
+
+
+def _gather(values: Tensor, rows: Tensor) -> Tensor:
+    return values.index_select(0, rows.flatten()).unflatten(0, rows.shape)

@@ -1,0 +1,74 @@
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+import lightgbm
+import numpy as np
+
+from forecaster.core.arrays import Floats
+from forecaster.features.table import Examples, Features
+from forecaster.models.base import Options
+from forecaster.models.point import PointMember
+from forecaster.search.space import Integer, Real, Space
+
+_MOST_ROWS = 120_000
+_PATIENCE = 25
+
+
+class BoostedTrees(PointMember[lightgbm.Booster]):
+    fold_count = 3
+    fitted_folds = 3
+    defaults: ClassVar[Mapping[str, Any]] = {
+        "trees": 300,
+        "learning_rate": 0.05,
+        "leaves": 31,
+        "leaf_share": 0.002,
+        "feature_fraction": 0.3,
+    }
+    space: ClassVar[Space] = {
+        "learning_rate": Real(0.02, 0.2, log=True),
+        "leaves": Integer(7, 63, log=True),
+        "leaf_share": Real(0.0005, 0.02, log=True),
+        "feature_fraction": Real(0.1, 0.8),
+    }
+
+    def _fit_point(self, examples: Examples, unseen: Examples, options: Options) -> lightgbm.Booster:
+        settings, random = self.settings, np.random.default_rng(options.seed)
+
+        def dataset(rows: Examples, most: float, reference: lightgbm.Dataset | None = None) -> lightgbm.Dataset:
+            # Drawing by weight and weighting again minimises the squared error in W/m².
+            rows = rows.take(random.random(len(rows)) < rows.weight * most / len(rows))
+            return lightgbm.Dataset(rows.features.matrix(), rows.target, weight=rows.weight, reference=reference)
+
+        most = _MOST_ROWS * min(options.work, 1.0)
+        parameters = {
+            "objective": "l2",
+            "learning_rate": settings["learning_rate"],
+            "num_leaves": settings["leaves"],
+            "min_data_in_leaf": max(20, int(settings["leaf_share"] * min(most, len(examples)))),
+            "feature_fraction": settings["feature_fraction"],
+            "extra_trees": True,
+            "max_bin": 63,
+            "bin_construct_sample_cnt": 20_000,
+            "seed": options.seed,
+            "deterministic": True,
+            "force_col_wise": True,
+            "verbosity": -1,
+        }
+        training = dataset(examples, most)
+        return lightgbm.train(
+            parameters,
+            training,
+            settings["trees"],
+            valid_sets=[dataset(unseen, most / 4, training)],
+            callbacks=[lightgbm.early_stopping(_PATIENCE, verbose=False), lambda _: options.check_time()],
+        )
+
+    def _predict_point(self, regressor: lightgbm.Booster, features: Features) -> Floats:
+        return np.asarray(regressor.predict(features.matrix()))
+
+    def _save_point(self, regressor: lightgbm.Booster, folder: Path) -> None:
+        (folder / "trees.txt").write_text(regressor.model_to_string())
+
+    def _load_point(self, folder: Path) -> lightgbm.Booster:
+        return lightgbm.Booster(model_str=(folder / "trees.txt").read_text())

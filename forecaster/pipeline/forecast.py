@@ -1,0 +1,38 @@
+"""One pass of the daemon's hourly cycle, for the command line and for programs."""
+
+import time
+from collections.abc import Sequence
+
+import pandas as pd
+import structlog
+
+from forecaster.config import Config, SiteSettings
+from forecaster.core.clock import hour_mark, iso
+from forecaster.core.errors import InputError
+from forecaster.pipeline.champion import Champions
+from forecaster.pipeline.deliver import deliver, queue_observations
+from forecaster.pipeline.ingest import ingest
+from forecaster.pipeline.issue import issue
+from forecaster.store.database import Store
+
+log = structlog.get_logger()
+
+
+def forecast_once(config: Config, sites: Sequence[SiteSettings], at: int | None) -> pd.DataFrame:
+    """Read the sources, issue, and try to deliver. A source or server that fails is logged, and stops nothing."""
+    now = int(time.time())
+    if at is not None and hour_mark(at) > now:
+        raise InputError(f"{iso(at)} has not come yet: a forecast issued for it would stand in the way of the real one")
+    tables, champions = [], Champions()
+    with Store(config.state_dir) as store:
+        for site in sites:
+            report = ingest(store, site, now)
+            if report.changed:
+                queue_observations(store, config, site, *report.changed)
+            issued = issue(store, config, site, now if at is None else at, champions)
+            if not issued.new:
+                log.info("this hour was issued before, and that forecast stands", site=site.name)
+            tables.append(issued.forecasts)
+        if (delivery := deliver(store, config, now)).error:
+            log.warning("the forecast waits in the outbox", error=delivery.error)
+    return pd.concat(tables, ignore_index=True)

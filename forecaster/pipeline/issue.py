@@ -1,0 +1,86 @@
+"""Issue one site's forecast for the present hour."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import structlog
+
+from forecaster.config import Config, SiteSettings
+from forecaster.core.calendar import local_day
+from forecaster.core.clock import HOUR, hour_mark, iso
+from forecaster.core.history import History
+from forecaster.ensemble.calibration import Tracker
+from forecaster.ensemble.forecasting import draft, finish
+from forecaster.ensemble.model import Model
+from forecaster.features.past import LOOKBACK
+from forecaster.pipeline.champion import Champions
+from forecaster.pipeline.deliver import queue_forecasts
+from forecaster.pipeline.history import load_history
+from forecaster.pipeline.power import queue_power
+from forecaster.store import forecasts
+from forecaster.store.database import Store
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Issue:
+    forecasts: pd.DataFrame
+    new: bool
+    """False if the hour had been issued before; then `forecasts` is what was issued."""
+
+
+def issue(store: Store, config: Config, site: SiteSettings, at: float, champions: Champions) -> Issue:
+    """Forecast from the hour mark of `at`, then store and queue the result as one."""
+    now = hour_mark(at)
+    if _is_issued(store, site, now):
+        return Issue(forecasts.load(store, site.name, issued=(now, now)), new=False)
+    history = load_history(store, site, now - LOOKBACK, now)
+    model = champions.get(store, site)
+    if model and model.trained_until > now:
+        log.warning("the model was trained on later data, so it is not used", site=site.name, issued=iso(now))
+        model = None
+
+    earlier = forecasts.latest_issue(store, site.name, before=now)
+    opens_day = earlier is None or len(set(local_day(np.array([earlier, now]), site.timezone))) > 1
+    tracker = Tracker.from_json(forecasts.calibration_state(store, site.name))
+    # An issue for a past hour must not use, or disturb, what calibration has learnt since.
+    in_order = tracker.learnt <= now
+    tracker = tracker if in_order else Tracker()
+    ended = forecasts.pending(store, site.name, now) if in_order and tracker.is_due(now) else None
+    try:
+        table, tracker, settled = _forecast(model or Model(site.site), history, now, opens_day, tracker, ended)
+    except Exception:
+        if model is None:
+            raise
+        log.exception("the model failed, so the reference forecast is issued", site=site.name, model=model.version)
+        table, tracker, settled = _forecast(Model(site.site), history, now, opens_day, tracker, None)
+        in_order = False
+
+    with store.transaction():
+        if _is_issued(store, site, now):
+            return Issue(forecasts.load(store, site.name, issued=(now, now)), new=False)
+        forecasts.save(store, table)
+        queue_forecasts(store, config, table)
+        queue_power(store, config, site, table)
+        if in_order and settled is not None:
+            forecasts.settle(store, settled)
+        if in_order:
+            forecasts.save_calibration_state(store, site.name, tracker.to_json())
+    return Issue(table, new=True)
+
+
+def _is_issued(store: Store, site: SiteSettings, hour: int) -> bool:
+    return forecasts.latest_issue(store, site.name, before=hour + HOUR) == hour
+
+
+def _forecast(
+    model: Model, history: History, now: int, opens_day: bool, tracker: Tracker, ended: pd.DataFrame | None
+) -> tuple[pd.DataFrame, Tracker, pd.DataFrame | None]:
+    tracker = replace(tracker)
+    tracker.follow(model.version)
+    settled = None if ended is None else ended[tracker.learn(ended, history, now, model.validation_days)]
+    issued = np.array([now])
+    drafts = draft(model, history, issued, issued if opens_day else issued[:0])
+    return finish(model, history, drafts, tracker.corrections).reset_index(drop=True), tracker, settled
