@@ -1,11 +1,12 @@
 """Tables of measurements or of model runs."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from forecaster.config.fields import Duration, LocalPath, Zone
 from forecaster.config.sources.base import SourceSettings
+from forecaster.config.sources.gridded import check_averaging
 from forecaster.core.clock import DAY
 from forecaster.core.errors import InputError
 from forecaster.core.variables import VARIABLES, unit_for
@@ -95,3 +96,12 @@ class NwpTableSettings(TableFileSettings):
     """Weather-model runs in a table with the columns `run_time`, `time`, `ghi` and any others."""
 
     kind: Literal["nwp_table"]
+    averaging: Annotated[str, AfterValidator(check_averaging)] | None = None
+    """What radiation covers, up to its stamp, if not the same as the rest of its row: "instant", "interval" (since the
+    stamp before), "run" (since the start of the run), or how often the mean or total restarts, like "6h"."""
+
+    @model_validator(mode="after")
+    def _stamps_are_ends(self) -> Self:
+        if self.averaging and self.label in ("start", "centre"):
+            raise ValueError('`averaging` counts up to each stamp: set `label` to "end" or "instant"')
+        return self

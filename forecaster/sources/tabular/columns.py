@@ -80,7 +80,7 @@ def unit_needed(name: str, column: Column, cause: str) -> Unsettled:
     return Unsettled(f"{name}: {column.heading!r} {cause}", "units", cure)
 
 
-def _stated_unit(table: Table, index: int) -> Unit | str | None:
+def stated_unit(table: Table, index: int) -> Unit | str | None:
     """Return the unit that the header gives, or its text if that is not known."""
     heading, below = table.header.names[index], table.header.units[index]
     if heading in table.header.dialect.variables:
@@ -98,7 +98,7 @@ def _recognised(table: Table, usable: Collection[int], settings: TableFileSettin
     best: dict[str, int] = {}
     for index in sorted(usable, key=lambda index: meaning(names[index]).rank):
         if variable := meaning(names[index]).variable:
-            unit = _stated_unit(table, index)
+            unit = stated_unit(table, index)
             fits = unit is None or (isinstance(unit, Unit) and unit.quantity == VARIABLES[variable].quantity)
             # A column that is plainly the variable is kept, so that its unit is asked for.
             if fits or variable in settings.units or variable == "ghi" or names[index] == variable:
@@ -133,7 +133,7 @@ def _with_unit(table: Table, column: Column, settings: TableFileSettings) -> Col
     if column.variable in settings.units:
         column.unit = unit_for(column.variable, settings.units[column.variable])
     elif column.variable in VARIABLES:
-        unit = _stated_unit(table, column.index)
+        unit = stated_unit(table, column.index)
         if isinstance(unit, str) or (unit and unit.quantity != VARIABLES[column.variable].quantity):
             spelled = unit if isinstance(unit, str) else unit.name
             raise unit_needed(table.name, column, f"is in {spelled!r}, which is not a known unit of {column.variable}")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from forecaster.config.sources.tables import TableFileSettings
+from forecaster.config.sources.tables import NwpTableSettings, TableFileSettings
 from forecaster.core.errors import InputError
 from forecaster.sources import files
 from forecaster.sources.base import Rows
@@ -42,6 +42,8 @@ def read_file(path: Path, settings: TableFileSettings, around: Surroundings, sta
 def _read_tail(path: Path, settings: TableFileSettings, around: Surroundings, state: State) -> list[Rows] | None:
     """Return None where the end of the file cannot be read by itself."""
     if not state.known or path.stat().st_size > 2 * state.known or files.is_packed(path):
+        return None
+    if isinstance(settings, NwpTableSettings) and settings.averaging:
         return None
     if (tail := find_tail(path, state.known)) is None:
         return None

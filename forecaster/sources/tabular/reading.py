@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from forecaster.config.sources.tables import TableFileSettings
+from forecaster.config.sources.tables import NwpTableSettings, TableFileSettings
 from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.sources.base import Rows
@@ -15,6 +15,7 @@ from forecaster.sources.tabular.base import Block, Table, Unsettled
 from forecaster.sources.tabular.columns import Column, choose_columns, series_columns
 from forecaster.sources.tabular.headings import role
 from forecaster.sources.tabular.numbers import Numbers, parse_number
+from forecaster.sources.tabular.running import separate_radiation
 from forecaster.sources.tabular.schedule import FAULTS, Schedule, Surroundings
 from forecaster.sources.tabular.stamps import StampReader, Stamps, respell
 from forecaster.sources.tabular.timing import as_text, column_index, find_timing
@@ -34,6 +35,7 @@ class Reading:
     def __init__(self, table: Table, settings: TableFileSettings, around: Surroundings) -> None:
         self.table, self._settings = table, settings
         names, dialect = table.header.names, table.header.dialect
+        self._averaging = settings.averaging if isinstance(settings, NwpTableSettings) else None
         self.timing = find_timing(table, settings.time)
         if settings.kind == "nwp_table" and not self.timing.run:
             raise InputError(f"{table.name}: has no column `run_time`, with the time at which each run began: add one")
@@ -97,6 +99,13 @@ class Reading:
 
     def rows(self, since_line: int = 0, faults_since_line: int = 0) -> Iterator[Rows]:
         """Yield the rows from a line on, and count those that are set aside from another."""
+        rows = self._in_blocks(since_line, faults_since_line)
+        if self._averaging:
+            totals = {column.variable: bool(column.unit and column.unit.total) for column in self.columns}
+            return iter([separate_radiation(self.table.name, list(rows), totals, self._averaging)])
+        return rows
+
+    def _in_blocks(self, since_line: int, faults_since_line: int) -> Iterator[Rows]:
         table, schedule = self.table, self.schedule
         wanted = {column.index for column in self.columns}
         wanted |= {*self._timed, *self._where, *(flag for index, flag in self._flags.items() if index in wanted)}
@@ -121,6 +130,9 @@ class Reading:
             given[given == code] = meant
         if (flag := self._flags.get(column.index)) is not None:
             given[self._numbers.read(block.columns[flag], column.heading)[0] > 0] = np.nan
+        if self._averaging:
+            # A total stays in J/m² until it is known what it covers.
+            seconds = np.ones_like(seconds)
         return column.convert(self.table.name, given, seconds), bad
 
     def _rows(self, block: Block, rows: slice, wanted: Bools, faults_since_line: int) -> Rows:

@@ -57,11 +57,11 @@ class Schedule:
         self._table, self._timing, self._reader, self._settings, self._around = table, timing, reader, settings, around
         self._order = settings.date_order or timing.date_order or reader.order()
         self.used_clock_zone = False
-        self.dates_only = False
+        self._days = self.bare_dates = False
         self.fault = np.zeros(len(stamps["time"].date), np.int8)
         self.run_time = self._moments(stamps.pop("run"), may_be_days=False) if "run" in stamps else None
         self.start = self.end = self._moments(stamps.pop("time"), may_be_days=True)
-        if self.dates_only:
+        if self._days:
             self._whole_days()
         elif "until" in stamps:
             self.end = self._moments(stamps.pop("until"), may_be_days=False)
@@ -100,7 +100,7 @@ class Schedule:
         self._mark(~real, _UNREADABLE)
         naive = real & (stamps.offset == NO_OFFSET)
         if may_be_days and real.any() and self._are_days(wall[real], bare[real], naive[real]):
-            self.dates_only = True
+            self._days, self.bare_dates = True, bool(bare[real].all())
             return wall - np.where(bare | (self._settings.label != "end"), 0, DAY)
         zoned = real & (stamps.offset < NO_OFFSET)
         if not zoned.any() and (stamps.offset[real] == UNKNOWN_ZONE).any():

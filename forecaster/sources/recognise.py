@@ -1,0 +1,176 @@
+"""Tell what format a file is in, read it with no settings file, and work out the settings that would read it so."""
+
+import difflib
+import importlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from forecaster.config.sources.tables import NwpTableSettings, TableFileSettings, TableSettings
+from forecaster.core.errors import InputError
+from forecaster.core.units import Unit
+from forecaster.sources import files
+from forecaster.sources.base import Rows
+from forecaster.sources.hints import Hints
+from forecaster.sources.tabular.base import NoTable, Table, Unsettled
+from forecaster.sources.tabular.columns import stated_unit
+from forecaster.sources.tabular.containers import open_tables
+from forecaster.sources.tabular.headings import role
+from forecaster.sources.tabular.reading import Reading, has_rows
+from forecaster.sources.tabular.schedule import Surroundings
+
+FORMATS = {
+    "grib": "GRIB",
+    "ndbc": "NDBC",
+    "netcdf": "netCDF",
+    "open_meteo": "Open-Meteo",
+    "giovanni": "NASA Giovanni",
+    "silo": "SILO",
+}
+"""By kind, in the order in which they are tried. What is none of them is tried as a table."""
+
+
+@dataclass
+class Found:
+    """What was read from files that one source could read together."""
+
+    paths: list[Path]
+    format: str
+    settings: dict[str, Any]
+    """Of that source, but for its `path`."""
+    rows: list[Rows]
+    origins: dict[str, str] = field(default_factory=dict)
+    """The column and unit that each variable came from."""
+    notes: list[str] = field(default_factory=list)
+    place: tuple[float, float] | None = None
+
+
+def kind_of(path: Path) -> str:
+    with files.explained(path):
+        files.check_size(path, path.stat().st_size)
+        return next((kind for kind in FORMATS if _module(kind).recognises(path)), "table")
+
+
+def _module(kind: str) -> Any:
+    return importlib.import_module(f"forecaster.sources.{kind}")
+
+
+def read(paths: Sequence[Path], hints: Hints, given: Mapping[str, Any]) -> tuple[list[Found], list[InputError]]:
+    """Return what could be read, and why the rest could not. `given` holds settings for tables."""
+    batches: list[tuple[str, list[Path]]] = []
+    errors: list[InputError] = []
+    for path in paths:
+        try:
+            kind = kind_of(path)
+        except InputError as error:
+            errors.append(error)
+            continue
+        # The steps of a model run may be spread over files, and mean nothing alone.
+        batch = next((batch for other, batch in batches if other == kind and kind in ("grib", "netcdf")), None)
+        if batch is None:
+            batches.append((kind, [path]))
+        else:
+            batch.append(path)
+    results: list[Found] = []
+    for kind, batch in batches:
+        try:
+            with files.explained(batch[0]):
+                found = list(_tables(batch[0], hints, given) if kind == "table" else _other(kind, batch, hints))
+        except InputError as error:
+            errors.append(error)
+            continue
+        for one in found:
+            _gather(results, one)
+    return results, errors
+
+
+def _gather(results: list[Found], new: Found) -> None:
+    for found in results:
+        if (found.format, found.settings) == (new.format, new.settings):
+            found.paths = list(dict.fromkeys(found.paths + new.paths))
+            found.notes = list(dict.fromkeys(found.notes + new.notes))
+            found.rows += new.rows
+            found.origins |= new.origins
+            return
+    results.append(new)
+
+
+def _other(kind: str, paths: list[Path], hints: Hints) -> Iterator[Found]:
+    settings: dict[str, Any] = {"kind": kind}
+    if kind in ("grib", "netcdf"):
+        rows = _module(kind).read_files(paths, hints)
+        settings |= {"averaging": hints.averaging} if hints.averaging else {}
+    else:
+        rows = _module(kind).read_file(paths[0], hints)
+    yield Found(paths, FORMATS[kind], settings, list(rows))
+
+
+def _validated(path: Path, settings: Mapping[str, Any]) -> TableFileSettings:
+    section = NwpTableSettings if settings["kind"] == "nwp_table" else TableSettings
+    try:
+        return section.model_validate({**settings, "path": path})
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key, cause = "".join(map(str, problem["loc"][:1])), problem["msg"].removeprefix("Value error, ")
+        if problem["type"] == "extra_forbidden":
+            nearest = difflib.get_close_matches(key, section.model_fields, 1, 0.5) or section.model_fields
+            cause = f"is not a setting of a {settings['kind']} source: use {', '.join(nearest)}"
+        raise InputError(f"{path}: {key}: {cause}" if key else f"{path}: {cause}") from None
+
+
+def _tables(path: Path, hints: Hints, given: Mapping[str, Any]) -> Iterator[Found]:
+    others, any_found = [], False
+    for table in open_tables(path, _validated(path, {"kind": "nwp_table", "label": "end", **given})):
+        if isinstance(table, NoTable):
+            others.append(table)
+        elif has_rows(table):
+            any_found = True
+            yield _table(path, table, hints, given)
+    if not any_found:
+        raise others[0] if others else InputError(f"{path}: has no rows of values: check that the export has finished")
+
+
+def _table(path: Path, table: Table, hints: Hints, given: Mapping[str, Any]) -> Found:
+    dialect, notes = table.header.dialect, []
+    is_model = "run" in map(role, table.header.names)
+    label = hints.label or given.get("label") or dialect.label or ("instant" if hints.averaging == "instant" else None)
+    settings = {"kind": "nwp_table" if is_model else "table", "label": label or "end", **given}
+    if hints.averaging and (is_model or hints.averaging not in ("instant", "interval")):
+        settings["averaging"] = hints.averaging
+    around = Surroundings(hints.timezone or given.get("timezone") or dialect.zone, hints.timezone)
+    reading = Reading(table, _validated(path, settings), around)
+    rows = list(reading.rows())
+    if reading.schedule.used_clock_zone:
+        settings["timezone"] = hints.timezone
+    if not label and not reading.timing.until and not reading.schedule.bare_dates:
+        notes.append("the file does not say what its stamps mark: taken as each interval's end; --label changes that")
+    origins = {}
+    for column in reading.columns:
+        if column.unit:
+            origins[column.variable] = f"{column.heading!r} in {column.unit.name}{' (assumed)' * column.assumed}"
+        if column.assumed and column.unit and column.heading != column.variable:
+            notes.append(
+                f"{column.heading!r} has no unit, and is taken to be in {column.unit.name}; `units` changes that"
+            )
+    if not any(column.variable == "ghi" for column in reading.columns):
+        notes.append(_no_radiation(table))
+    return Found([path], dialect.name, settings, rows, origins, notes, dialect.place)
+
+
+def _no_radiation(table: Table) -> str:
+    units = {name: stated_unit(table, index) for index, name in enumerate(table.header.names)}
+    lit = [name for name, unit in units.items() if isinstance(unit, Unit) and unit.quantity == "irradiance"]
+    choices = f", with one of {', '.join(map(repr, lit[:10]))}" if lit else ""
+    return (
+        f'no column is known to be global horizontal radiation: if one is, set `columns` to {{ ghi = "..." }}{choices}'
+    )
+
+
+def flag_for(error: InputError) -> str:
+    """Return how the setting that an error asks for is given on the command line."""
+    if not isinstance(error, Unsettled):
+        return ""
+    return f"--{error.setting}" if error.setting in ("timezone", "label") else f"--set {error.setting}=..."
