@@ -12,6 +12,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 LANES = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_intrinsic: Any = intrinsic  # Its annotations do not know that callers leave out the first argument.
 
 
 class _Lanes(types.Type):
@@ -32,7 +33,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [arguments[1]])
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
     """One row of a contiguous float64 array of shape (rows, LANES). Bounds are not checked."""
 
@@ -42,7 +43,7 @@ def load(_: Any, array: Any, row: Any) -> Any:
     return _lanes(array, types.intp), generate
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forecaster.core.arrays import Floats
-from forecaster.decomposition.directions import hammersley_directions
 from forecaster.decomposition.settings import DecompositionError, MemdSettings
 from forecaster.decomposition.sifting import sift_windows
 
@@ -61,16 +60,7 @@ def _fill(slots: Floats, signals: Floats, settings: MemdSettings) -> None:
         # and keeps squares from overflowing.
         centred = np.subtract(signals, signals[:, :1], dtype=np.float64, order="C")
         scale = np.ldexp(1.0, np.frexp(np.abs(centred).max(axis=(1, 2), keepdims=True))[1] - 1)
-        sift_windows(
-            centred / scale,
-            hammersley_directions(settings.directions, channels),
-            modes,
-            siftings=settings.siftings,
-            tolerance=settings.tolerance,
-            pchip=settings.envelope == "pchip",
-            least_energy=10 ** (-settings.max_energy_ratio / 10),
-            max_extrema=settings.max_extrema,
-        )
+        sift_windows(centred / scale, modes, settings)
         modes *= scale[:, np.newaxis]
     slots[:, :-1] = modes
     slots[:, -1] = signals - modes.sum(axis=1)

@@ -16,7 +16,9 @@ import numpy as np
 from numba import uint64 as u
 
 from forecaster.core.arrays import Floats, Ints
+from forecaster.decomposition.directions import hammersley_directions
 from forecaster.decomposition.lanes import LANES, load, store
+from forecaster.decomposition.settings import MemdSettings
 
 BLOCK = 64
 """Integration restarts from exact values this often, because its rounding error grows with the cube of the distance."""
@@ -32,29 +34,19 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(**options)(function)
 
 
-def sift_windows(
-    windows: Floats,
-    directions: Floats,
-    modes: Floats,
-    *,
-    siftings: int,
-    tolerance: float,
-    pchip: bool,
-    least_energy: float,
-    max_extrema: int,
-) -> None:
+def sift_windows(windows: Floats, modes: Floats, settings: MemdSettings) -> None:
     """Fill `modes`, (windows, slots, samples, channels) of zeros, from centred windows of moderate size."""
     _, samples, channels = windows.shape
     groups, knots = -(-channels // LANES), samples // 2 + MIRRORED + 2
     _sift_windows(
         windows,
-        directions,
+        hammersley_directions(settings.directions, channels),
         modes,
-        siftings,
-        tolerance,
-        pchip,
-        least_energy,
-        max_extrema,
+        settings.siftings,
+        settings.tolerance,
+        settings.envelope == "pchip",
+        10 ** (-settings.max_energy_ratio / 10),
+        settings.max_extrema,
         np.zeros((channels, samples)),
         np.zeros((channels, samples)),
         np.zeros((groups * samples, LANES)),

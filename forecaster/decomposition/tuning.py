@@ -69,7 +69,8 @@ def _affordable(settings: MemdSettings, samples: int, channels: int) -> MemdSett
 
 
 def _alternate(objective: Callable[[Floats], float], rng: np.random.Generator, evaluations: int) -> None:
-    best, least, step = np.clip(rng.normal(0.5, 0.25, len(SPACE)), 0, 1), math.inf, 0.25
+    best: Floats = np.clip(rng.normal(0.5, 0.25, len(SPACE)), 0, 1)
+    least, step = math.inf, 0.25
 
     def attempt(position: Floats) -> float:
         nonlocal best, least, evaluations
