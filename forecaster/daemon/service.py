@@ -30,7 +30,7 @@ def run(load: Callable[[], Config], clock: Clock = time.time) -> None:
     signals: queue.SimpleQueue[int] = queue.SimpleQueue()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda received, _: signals.put(received))
-    sys.stderr = _Forgiving(sys.stderr)
+    sys.stderr = ForgivingStream(sys.stderr)
     config = _checked(load())
     with lock.hold(config.state_dir):
         with ExitStack() as parts:
@@ -128,7 +128,7 @@ class _Daemon:
         self.notifier.ready()
 
 
-class _Forgiving(io.TextIOBase):
+class ForgivingStream(io.TextIOBase):
     """A log that cannot be written, on a full disk or to a reader that has gone, must not stop the forecasts."""
 
     def __init__(self, stream: TextIO) -> None:

@@ -71,6 +71,8 @@ class Training:
                 while not self._closed.is_set() and (batch := self._next_batch(store)):
                     if failure := self._train(store, batch):
                         self._record(store, batch, failure)
+                    if all(requests.get(store, request.id).finished is None for request in batch):
+                        return  # Whatever held them up is not to be met again at once.
         except (OSError, sqlite3.Error, ForecasterError) as error:
             log.error("training cannot go on; it is tried again in a minute", why=str(error))
             self._closed.wait(MINUTE)

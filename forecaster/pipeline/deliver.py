@@ -47,7 +47,7 @@ def queue_forecasts(store: Store, config: Config, table: pd.DataFrame, measureme
 def queue_observations(
     store: Store, config: Config, site: SiteSettings, since: int, until: int, *, now: int | None = None
 ) -> None:
-    """Queue what is new or corrected in the hours from `since` to `until`, and in their local days, if over by `now`."""
+    """Queue what is new or corrected from `since` to `until`: the hours and local days that are over by `now`."""
     if config.influxdb is None or since >= until:
         return
     from forecaster.pipeline.observed import observed_periods

@@ -5,6 +5,8 @@ from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 
+import httpx
+
 from tests.support.servers import http
 
 
@@ -27,10 +29,15 @@ class _Handler(BaseHTTPRequestHandler):
             self.end_headers()
             self.wfile.write(text if isinstance(text, bytes) else text.encode())
 
+    do_GET = do_POST
+
     def _forward(self, body):
         if self.server.behind is None:
             return 204, ""
-        answer = http.post(self.server.behind + self.path, content=body)
+        try:
+            answer = http.post(self.server.behind + self.path, content=body)
+        except httpx.TransportError:
+            return 502, "the server behind the proxy is down"
         return answer.status_code, answer.content
 
     def log_message(self, *arguments):
