@@ -79,11 +79,13 @@ def _fitting(radiation: pd.DataFrame, candidates: list[str], place: Place) -> li
 
     if radiation["end"].max() - radiation["end"].min() < DAY / 2:
         return []
+    # Totals are stored far more finely than means are.
+    floor = -2 if radiation["total"].any() else -ROUNDING
     results: dict[bytes, str] = {}
     for candidate in candidates:
         rows = separate(with_starts(radiation, candidate)).sort_values([*SERIES, "end"])
         start, end, value = rows["start"].to_numpy(np.int64), rows["end"].to_numpy(np.int64), rows["value"].to_numpy()
         ceiling = sun.over(Site("grid", *place, 0, "UTC"), start, end).extraterrestrial + _NIGHT_ALLOWANCE
-        if len(rows) and ((value >= -ROUNDING) & (value <= ceiling)).all():
+        if len(rows) and ((value >= floor) & (value <= ceiling)).all():
             results.setdefault(start.tobytes() + value.round().tobytes(), candidate)
     return list(results.values())

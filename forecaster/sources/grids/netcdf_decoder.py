@@ -4,7 +4,9 @@ Runs in the child process.
 """
 
 import re
+import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -227,7 +229,7 @@ def open_dataset(path: Path) -> xr.Dataset:
     try:
         _check_length(path)
         dataset = xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
-    except (OSError, ValueError, IndexError) as error:
+    except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"is not a whole netCDF file ({cause}): copy it again") from None
     if len(dataset.variables) > MAX_COLUMNS:
@@ -242,7 +244,11 @@ def _check_length(path: Path) -> None:
             return
     from scipy.io import netcdf_file
 
-    netcdf_file(path, mmap=True).close()
+    # A reader that failed warns that its map is still open when it is dropped.
+    with warnings.catch_warnings(action="ignore"), suppress(ValueError, IndexError):
+        netcdf_file(path, mmap=True).close()
+        return
+    raise ValueError("it is cut short")
 
 
 def decode(path: Path, places: Sequence[Place | None]) -> list[Extract]:
