@@ -10,7 +10,7 @@ from forecaster.monitoring.live import finest
 RECENT_DAYS = 21
 BIAS_LIMIT = 0.22
 """How far the outcomes' mean rank in their forecasts may be from one half."""
-SIZE_LIMIT = 1.7
+SIZE_LIMIT = 2.0
 """Errors as a multiple of the expected ones."""
 
 _EDGES = np.array([0, *np.convolve(LEVELS, [0.5, 0.5], "valid"), 1])

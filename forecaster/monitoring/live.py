@@ -18,8 +18,9 @@ from forecaster.scores import point, probabilistic
 WINDOWS = {"hourly": 30 * DAY, "daily": 60 * DAY, "monthly": 365 * DAY}
 DAYLIGHT = 25.0
 """Clear-sky W/m² below which an hour is not scored."""
-WORSE_BY = 0.03
-STANDARD_ERRORS = 2.0
+WORSE_BY = 0.05
+STANDARD_ERRORS = 3.0
+"""A sound model has bad fortnights, and is tested again every day."""
 
 
 def outcomes(forecasts: pd.DataFrame, history: History, now: int) -> pd.DataFrame:

@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, BinaryIO
 import structlog
 
 from forecaster.config import Config, SiteSettings
-from forecaster.config.lifecycle import RetrainSettings
 from forecaster.core.clock import DAY, HOUR
 from forecaster.core.errors import ForecasterError
 from forecaster.core.executor import Executor, open_executor
@@ -38,9 +37,10 @@ def due(store: Store, config: Config, site: SiteSettings, now: int) -> Cause | N
         return None
     # What a clock that ran ahead left in the future must not hold training back until then.
     attempts = [attempt for attempt in attempts if _ended(attempt) <= now + DAY]
-    if attempts and now < _ended(attempts[0]) + _backoff(attempts, config.retrain):
-        return None
     line = registry.succession(store, site.name)
+    longest_wait = config.retrain.every if line and line[0].fault is None else 2 * DAY
+    if attempts and now < _ended(attempts[0]) + min(_backoff(attempts), longest_wait):
+        return None
     if not line:
         return "no model" if _enough_data(store, site, now) else None
     if line[0].fault is not None or (now - line[0].decided >= DAY and registry.failing(store, line[0])):
@@ -61,14 +61,14 @@ def _ended(attempt: Request) -> int:
     return attempt.finished or attempt.requested
 
 
-def _backoff(attempts: Sequence[Request], settings: RetrainSettings) -> int:
+def _backoff(attempts: Sequence[Request]) -> int:
     """A failure may pass by itself; a rejection stands until there are new days to judge on."""
     state = attempts[0].state
     if state == "promoted":
         return 0
     repeats = len(list(takewhile(lambda attempt: attempt.state == state, attempts))) - 1
     first, longest = (2 * DAY, 16 * DAY) if state == "rejected" else (HOUR, DAY)
-    return min(first * 2**repeats, longest, settings.every)
+    return min(first * 2**repeats, longest)
 
 
 def _enough_data(store: Store, site: SiteSettings, now: int) -> bool:

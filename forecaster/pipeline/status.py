@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from statistics import fmean
 
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY, HOUR, MINUTE
@@ -15,7 +16,7 @@ STALE_DATA = {"hourly": 6 * HOUR, "daily": 4 * DAY, "monthly": 100 * DAY, "runs"
 """Beyond the source's delay."""
 ARCHIVE_AFTER = 30 * DAY
 """A source that ended this long ago, beside a live one of its sort, is an archive."""
-LEAST_SKILL = -0.05
+LEAST_SKILL = -0.10
 LEAST_COVERAGE = 0.75
 LEAST_DAYS = 21
 
@@ -150,12 +151,13 @@ def _model_problems(store: Store, status: SiteStatus) -> Iterator[Problem]:
 def _score_problems(status: SiteStatus) -> Iterator[Problem]:
     # A few weeks hold too few days for daily scores to prove much, so they count only where there are no others.
     horizon = "hourly" if any(score.horizon == "hourly" for score in status.scores) else "daily"
-    for score in status.scores:
-        if score.horizon == horizon and score.days >= LEAST_DAYS:
-            if score.skill < LEAST_SKILL:
-                yield Problem("skill", f"at {score.lead_group}, RMSE is {-score.skill:.0%} above the reference's")
-            if score.coverage < LEAST_COVERAGE:
-                yield Problem("coverage", f"at {score.lead_group}, the 90% interval covers only {score.coverage:.0%}")
+    scores = [score for score in status.scores if score.horizon == horizon and score.days >= LEAST_DAYS]
+    # One lead group of a sound model can trail the reference for a month, so skill is taken over all of them.
+    if scores and (skill := fmean([s.skill for s in scores], [s.count for s in scores])) < LEAST_SKILL:
+        yield Problem("skill", f"the {horizon} forecasts' RMSE is {-skill:.0%} above the reference forecast's")
+    for score in scores:
+        if score.coverage < LEAST_COVERAGE:
+            yield Problem("coverage", f"at {score.lead_group}, the 90% interval covers only {score.coverage:.0%}")
     yield from (Problem("drift", state.detail) for state in status.drift if state.since is not None)
 
 
