@@ -133,8 +133,8 @@ def fetch(
         host.wait_turn(spacing)
         try:
             body = request.attempt()
-            if cause := _not_data(body) or flaw(body):
-                raise _Passing(cause)
+            if wrong := _not_data(body) or flaw(body):
+                raise _Passing(wrong)
         except Refused:
             host.failures = 0
             raise

@@ -20,13 +20,13 @@ from forecaster.sources.hints import Hints
 from forecaster.sources.records import Records
 
 _HEADER = re.compile(r'\s*"?time"?\s*[,;\t|]', re.IGNORECASE)
-_FILL = re.compile(r'(?m)^\W*Fill Value[^\n]*?\):["\s,;|]*([-+\d.eE]+)')
-_STAMP = r"^([0-9]{4}-[0-9]{2}-[0-9]{2})(?:[ T]([0-9]{1,2}:[0-9]{2})(:[0-9]{2})?Z?)?$"
+_FILL = re.compile(r'(?m)^\W*Fill\sValue[^\n]*?\):["\s,;|]*([-+\d.eE]+)')
+_STAMP = r"^([0-9]{4}[-/][0-9]{2}[-/][0-9]{2})(?:[ T]([0-9]{1,2}:[0-9]{2})(:[0-9]{2})?Z?)?$"
 
 
 def recognises(path: Path) -> bool:
     start = files.head(path, 16384)
-    return "User Start Date:" in start and "Fill Value" in start
+    return bool(re.search(r"User\sStart\sDate:", start) and re.search(r"Fill\sValue", start))
 
 
 def read_file(path: Path, hints: Hints) -> list[Rows]:
@@ -44,12 +44,12 @@ def parse(name: str, text: str) -> Rows:
         raise InputError(f"{name}: line {header + 1} names no variable: export the series again")
     fills = [-9999, *pd.to_numeric(_FILL.findall(notes), errors="coerce")]
     pieces = table.text(table.columns[0]).str.extract(_STAMP)
-    spelt = pieces[0] + " " + pieces[1].fillna("00:00") + pieces[2].fillna(":00")
+    spelt = pieces[0].str.replace("/", "-") + " " + pieces[1].fillna("00:00") + pieces[2].fillna(":00")
     stamps = pd.to_datetime(spelt, format="%Y-%m-%d %H:%M:%S", errors="coerce")
     table.reject(stamps.isna().to_numpy(), table.columns[0], "is not a date written like 2024-06-15")
     start = np.where(table.good, stamps.to_numpy("datetime64[s]").astype(np.int64), 0)
     values = {}
-    for column in table.columns[1:]:
+    for column in filter(None, table.columns[1:]):
         given = table.numbers(column)
         variable = _variable(column)
         # A fill value of single precision is rounded differently in the notes and in the rows.
@@ -75,7 +75,7 @@ def _ends(start: Times, good: Times, notes: str) -> Times:
     def months(times: Times) -> np.ndarray:
         return times.astype("datetime64[s]").astype("datetime64[M]")
 
-    steps = np.diff(np.unique(good))
+    steps: Times = np.diff(np.unique(good))
     on_firsts = (months(good).astype("datetime64[s]").astype(np.int64) == good).all()
     if on_firsts and (len(steps) or re.search(r"(?i)monthly|_M3_", notes)):
         return (months(start) + 1).astype("datetime64[s]").astype(np.int64)

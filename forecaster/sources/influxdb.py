@@ -119,7 +119,7 @@ class InfluxSource(Source[InfluxSourceSettings]):
             yield Rows(pd.DataFrame({"start": start, "end": start + step, variable: value}).dropna(), len(bad), reasons)
 
     def _series(self, field: str, start: int, end: int) -> tuple[Times, Floats]:
-        by_tags = defaultdict(list)
+        by_tags: dict[tuple[tuple[str, str], ...], list[list[Any]]] = defaultdict(list)
         for series in self._query(f"SELECT {_name(field)} {self._points(start, end)} GROUP BY *"):
             by_tags[tuple(sorted(series.get("tags", {}).items()))] += series.get("values", [])
         # One series may take over from another, as when a logger is renamed, but two at once are two sensors.

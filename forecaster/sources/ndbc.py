@@ -106,7 +106,7 @@ def _times(table: Records) -> Times:
     days, real = calendar_days(year + np.select([year < 70, year < 100], [2000, 1900], 0), month, day)
     table.reject(~real, "DD", "is not a day of that line's month and year")
     table.reject(~(whole(hour, 0, 23) & whole(minute, 0, 59)), "hh", "with its minutes is not a time of day")
-    return days * DAY + np.where(table.good, hour * HOUR + minute * MINUTE, 0).astype(np.int64)
+    return np.where(table.good, days * DAY + hour * HOUR + minute * MINUTE, 0).astype(np.int64)
 
 
 def _frames(name: str, time: Times, given: Mapping[str, Floats], window: int | None) -> list[pd.DataFrame]:

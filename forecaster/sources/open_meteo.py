@@ -77,9 +77,11 @@ def parse(name: str, text: str) -> list[Rows]:
 def _block(name: str, answer: dict[str, Any], block: str, step: int) -> list[Rows]:
     series, units = answer[block], answer.get(f"{block}_units")
     stamps, offset = series.get("time"), answer.get("utc_offset_seconds")
-    if not (isinstance(stamps, list) and isinstance(units, dict) and isinstance(offset, int) and abs(offset) < DAY):
+    if not (
+        isinstance(stamps, list) and isinstance(units, dict) and isinstance(offset, int | float) and abs(offset) < DAY
+    ):
         raise InputError(f"{name}: lacks `{block}.time`, `{block}_units` or `utc_offset_seconds`: save all the answer")
-    time, bad = _times(stamps, offset)
+    time, bad = _times(stamps, int(offset))
     reasons = [f"{name}: {block}.time[{i}] {stamps[i]!r:.40} is not a time" for i in np.flatnonzero(bad)]
     if block != "daily" and len(steps := np.diff(np.unique(time[~bad]))):
         step = int(np.median(steps))
@@ -88,7 +90,7 @@ def _block(name: str, answer: dict[str, Any], block: str, step: int) -> list[Row
     frames = []
     for start, end, names in [(time, time + DAY, _DAILY)] if block == "daily" else groups:
         values = {}
-        for key, given in series.items():
+        for key, given in sorted(series.items()):
             if not (variable := names.get(_OLD_SPELLINGS.get(key, key))):
                 continue
             if not isinstance(given, list) or len(given) != len(stamps):
@@ -113,7 +115,7 @@ def _block(name: str, answer: dict[str, Any], block: str, step: int) -> list[Row
 
 def _times(stamps: list[Any], offset: int) -> tuple[Times, np.ndarray]:
     def seconds(stamp: Any) -> float:
-        if type(stamp) is int and abs(stamp) < 2**33:
+        if type(stamp) in (int, float) and abs(stamp) < 2**33:
             return stamp
         try:
             moment = datetime.fromisoformat(stamp)

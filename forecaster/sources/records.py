@@ -1,6 +1,7 @@
 """Lines of values under a header, as the data services write them and as a spreadsheet saves them again."""
 
 import csv
+import re
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
@@ -14,6 +15,8 @@ from forecaster.sources.files import MAX_COLUMNS
 MAX_BYTES = 64 << 20
 """Of such a file, unpacked. A century of SILO's days, or a year of a buoy's minutes, is under a third of this."""
 REASONS = 5
+_NOTE = re.compile(r"[!(]|#(yr|\s|$)")
+"""A comment, or a line of units."""
 
 
 def separator_of(header: str) -> str | None:
@@ -60,7 +63,7 @@ class Records:
         kept, numbers = [], []
         for index in body:
             cells = split(lines[index], self._separator)
-            if not any(cells) or cells[0].startswith(("#", "!", "(")) or cells[:width] == self.columns:
+            if not any(cells) or _NOTE.match(cells[0]) or cells[:width] == self.columns:
                 continue
             if len(cells) < width - optional or any(cells[width:]):
                 self._problems[index + 1] = f"has {len(cells)} values where the header has {width}"

@@ -51,6 +51,7 @@ _MISSING = (-99.9, -99, -999, -9999, 999.9, 9999.9)
 _GAP = r'["\s,;|]+'
 _HEADER = re.compile(
     rf'^[" \t]*(?:(?:station|latitude{_GAP}longitude){_GAP}YYYY-MM-DD|date{_GAP}day{_GAP}(?:date2{_GAP})?t\.max'
+    r"|(?=.*YYYY-MM-DD).*(?:radiation|daily_rain|max_temp)_source"
     r"|(?=.*\byear\b)(?=.*\bday\b)(?=.*\bradn\b)(?=.*\bmaxt\b)\w.*)",
     re.IGNORECASE,
 )

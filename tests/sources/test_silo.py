@@ -104,3 +104,9 @@ def test_a_refusal_with_status_200_is_quoted_and_tried_again(service, replay):
 def test_a_site_outside_australia_is_an_error(service):
     with pytest.raises(InputError, match="outside SILO's grid"):
         read(service(Site("north", 27.86, 150.07, 0, "UTC")).parts(NOW, {}))
+
+
+def test_a_csv_file_that_a_spreadsheet_has_saved_again():
+    text = "radiation;YYYY-MM-DD;radiation_source;\n#VALUE!;2024-01-01;42;\n13,5;2024/01/02;42;\n;;;\n"
+    rows = silo.parse("x", text, "Australia/Brisbane")
+    assert (rows.frame["ghi"].tolist(), rows.reasons) == ([156.25], ["x: line 2: radiation '#VALUE!' is not a number"])

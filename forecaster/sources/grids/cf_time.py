@@ -40,7 +40,7 @@ def to_seconds(numbers: Floats, units: str, calendar: str) -> Floats:
     seconds = _model_seconds(numbers, units, calendar)
     if calendar in _REAL_CALENDARS:
         return seconds
-    return np.array([_same_date(second, calendar) for second in seconds.ravel()]).reshape(seconds.shape)
+    return np.array([_same_date(float(second), calendar) for second in seconds.ravel()]).reshape(seconds.shape)
 
 
 def to_intervals(bounds: Floats, units: str, calendar: str) -> tuple[Floats, Floats]:

@@ -1,0 +1,147 @@
+"""Each provider's data goes through ingest into a forecast."""
+
+import numpy as np
+import pytest
+
+from forecaster.config.settings import Config
+from forecaster.core import sun
+from forecaster.core.clock import DAY, HOUR, parse_time
+from forecaster.core.horizon import DAILY
+from forecaster.features.build import Moments, build
+from forecaster.features.spec import choose_inputs
+from forecaster.pipeline.backfill import backfill
+from forecaster.pipeline.champion import Champions
+from forecaster.pipeline.history import load_history
+from forecaster.pipeline.ingest import ingest
+from forecaster.pipeline.issue import issue
+from forecaster.store.database import Store
+from tests.support.providers import DELHI, publish_ecmwf, publish_gfs
+from tests.support.servers import influxd
+
+pytestmark = pytest.mark.usefixtures("decoded")
+RUN = parse_time("2025-01-30")
+
+
+@pytest.fixture
+def farm(tmp_path):
+    stores = []
+
+    def make(place, *sources):
+        site = dict(zip(("latitude", "longitude", "timezone"), place, strict=True), name="farm", sources=sources)
+        config = Config.model_validate({"state_dir": tmp_path / f"state{len(stores)}", "sites": [site]})
+        stores.append(Store(config.state_dir))
+        return stores[-1], config, config.sites[0]
+
+    yield make
+    for store in stores:
+        store.db.close()
+
+
+@pytest.fixture
+def forecast(farm):
+    def run(place, at, *sources):
+        store, config, site = farm(place, *sources)
+        report = ingest(store, site, at)
+        assert not report.failed, report.failure
+        assert not any(source.rows for source in ingest(store, site, at).sources)
+        return issue(store, config, site, at, Champions()).forecasts
+
+    return run
+
+
+def hours(table, first, last):
+    return table[(table["horizon"] == "hourly") & table["lead"].between(first, last)]
+
+
+def test_ndbc(data, replay, forecast):
+    for suffix, name in (("txt", "41002.txt"), ("srad", "45027.srad")):
+        replay.files[f"/data/realtime2/45027.{suffix}"] = (data / "formats/ndbc" / name).read_bytes()
+    place, at = (46.86, -91.93, "America/Chicago"), parse_time("2018-07-04T18:00")
+    used = hours(forecast(place, at, {"kind": "ndbc", "station": "45027", "url": replay.url, "delay": "0s"}), 1, 1)
+    assert set(used["method"]) == {"fallback-persistence"}
+    # The hour before was overcast.
+    assert used["mean"].item() < 0.85 * hours(forecast(place, at), 1, 1)["mean"].item()
+
+
+def test_silo_alone_gives_days_and_months(data, forecast):
+    place, at = (-35.16, 147.46, "Australia/Sydney"), parse_time("2024-03-01T20:00")
+    used = forecast(place, at, {"kind": "silo", "path": data / "formats/silo/ppd_72150.met"})
+    assert used["horizon"].value_counts().to_dict() == {"daily": 7, "monthly": 3}
+    assert used["method"].iloc[0] == "fallback-persistence"
+
+
+def test_influxdb(tmp_path, hasty, forecast):
+    place, at = (29.0, 77.0, "Asia/Kolkata"), RUN + 7 * HOUR
+    with influxd(tmp_path / "influx") as server:
+        times = np.arange(RUN - DAY, at, 600)
+        clear = sun.over(DELHI, times, times + 600).clear
+        server.write("\n".join(f"met sun={0.2 * value} {time}" for time, value in zip(times, clear, strict=True)))
+        source = {"url": server.url, "bucket": "solar", "measurement": "met", "columns": {"ghi": "sun"}}
+        used = hours(forecast(place, at, {"kind": "influxdb", "label": "start", **source}), 1, 1)
+    assert set(used["method"]) == {"fallback-persistence"}
+    assert used["mean"].item() < 0.7 * hours(forecast(place, at), 1, 1)["mean"].item()
+
+
+@pytest.mark.parametrize(
+    ("kind", "path", "place", "usable", "lead"),
+    [
+        ("grib", "grib/hrrr_utah", (40.7463, -111.9047, "America/Denver"), "2016-09-14T09:00", 9),
+        ("netcdf", "netcdf/gfs_0p25.nc", (32.25, -110.75, "America/Phoenix"), "2019-07-15T08:00", 12),
+    ],
+)
+def test_model_files_are_used_from_their_delay_on(data, forecast, kind, path, place, usable, lead):
+    source, at = {"kind": kind, "path": data / "formats" / path}, parse_time(usable)
+    used, early = (
+        hours(forecast(place, at, source), lead, lead),
+        hours(forecast(place, at - HOUR, source), lead + 1, lead + 1),
+    )
+    assert (used["method"].item(), early["method"].item()) == ("fallback-nwp", "fallback-climatology")
+    # Both runs have a clear sky in that hour.
+    assert used["mean"].item() > 1.1 * early["mean"].item()
+
+
+@pytest.mark.parametrize(("kind", "publish", "steps"), [("gfs", publish_gfs, 1), ("ecmwf", publish_ecmwf, 3)])
+def test_open_data(replay, forecast, kind, publish, steps):
+    for run in (RUN - DAY, RUN):
+        publish(replay, run, range(0, 10, steps), lambda end: 60 * (end > 3))
+    place, at = (29.0, 77.0, "Asia/Kolkata"), RUN + 5 * HOUR
+    source = {"kind": kind, "url": replay.url, "max_lead": "9h", "delay": "5h", "run_hours": [0]}
+    used = hours(forecast(place, at, source), 1, 4)
+    assert set(used["method"]) == {"fallback-nwp"}
+    assert used["mean"].sum() < 0.6 * hours(forecast(place, at), 1, 4)["mean"].sum()
+
+
+def test_open_meteo(data, replay, forecast):
+    replay.files["/v1/forecast"] = (data / "formats/open-meteo/forecast.json").read_bytes()
+    place, at = (50.0, 10.0, "Europe/Berlin"), parse_time("2026-03-02T08:00")
+    used = hours(forecast(place, at, {"kind": "open_meteo", "url": replay.url}), 4, 4)
+    assert used["method"].item() == "fallback-nwp"
+    assert abs(used["mean"].item() - 519.5) < 0.5 * abs(hours(forecast(place, at), 4, 4)["mean"].item() - 519.5)
+
+
+@pytest.mark.parametrize(
+    ("kind", "path", "place", "at", "variable"),
+    [
+        ("giovanni", "giovanni/MOD08_D3_aod_wuhan.csv", (30.5, 114.5, "Asia/Shanghai"), "2018-11-01", "aod550"),
+        ("netcdf", "netcdf/rsds_test.nc", (39.0, -105.0, "America/Denver"), "2015-11-01", "model_ghi"),
+    ],
+)
+def test_predictors_reach_a_models_inputs_and_pass_for_no_measurement(data, farm, kind, path, place, at, variable):
+    at, (store, config, site) = parse_time(at), farm(place, {"kind": kind, "path": data / "formats" / path})
+    assert not ingest(store, site, at).failed
+    assert set(issue(store, config, site, at, Champions()).forecasts["method"]) == {"fallback-climatology"}
+    history = load_history(store, site, at - 100 * DAY, at)
+    features = build(history, choose_inputs(history, at), Moments.at(np.array([at])), [DAILY])[DAILY]
+    assert any(np.isfinite(features.column(name)).all() for name in features.names if variable in name)
+
+
+def test_an_interrupted_backfill_asks_only_for_what_it_lacks(replay, farm):
+    paths = [publish_gfs(replay, RUN + day * DAY, range(7), lambda _: 1)[6] for day in range(3)]
+    source = {"kind": "gfs", "url": replay.url, "max_lead": "6h", "run_hours": [0]}
+    store, _, site = farm((29.0, 77.0, "Asia/Kolkata"), source)
+    replay.faults[paths[1]] += ["cut"] * 3
+    assert len(backfill(store, site, RUN, RUN + 3 * DAY, RUN + 9 * DAY).failures) == 1
+    replay.requests.clear()
+    assert not backfill(store, site, RUN, RUN + 3 * DAY, RUN + 9 * DAY).failed
+    assert set(replay.paths()) == {paths[1], f"{paths[1]}.idx"}
+    assert len(set(load_history(store, site).nwp["gfs"].run_time)) == 3
