@@ -35,3 +35,9 @@ class QualitySettings(Section):
     """Periods to leave out."""
     ignore: tuple[Check, ...] = ()
     """Flags that do not stop a value from being used."""
+
+    def check_sources(self, names: list[str]) -> None:
+        """A misspelt name would leave in the very data that the operator meant to take out."""
+        for period in self.exclude:
+            if period.source is not None and period.source not in names:
+                raise ValueError(f"quality.exclude names the source {period.source!r}; use one of {', '.join(names)}")

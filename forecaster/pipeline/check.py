@@ -65,7 +65,8 @@ def _check_source(site: SiteSettings, settings: SourceSettings, cache: Path, now
     except Exception as error:  # Report whatever goes wrong, and go on to the next source.
         yield _failed(subject, error)
         return
-    frames, failures = [], 0
+    frames: list[pd.DataFrame] = []
+    failures = 0
     while parts and failures < _MOST_FAILURES and not _is_enough(frames):
         part = parts.pop()
         try:

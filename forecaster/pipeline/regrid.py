@@ -116,7 +116,7 @@ def cut(spans: Spans, variable: str, shape: Shape | None) -> Pieces:
             value = spans.last * (HOUR / length)
         case _:
             value = spans.first + along * change
-    clear = np.ones(len(index))
+    clear: Floats = np.ones(len(index))
     if shape:
         clear = shape.mean(start, end)
         value = np.where(spans.line, value, value * (clear / shape.mean(spans.start, spans.end)))
@@ -160,7 +160,7 @@ def combine(pieces: Pieces, variable: str, shape: Shape | None) -> Hours:
     weight = (pieces.end - pieces.start) / seconds[hour]
 
     def mean(values: Floats) -> Floats:
-        return np.bincount(hour, weight * values)
+        return np.bincount(hour, weight * values).astype(np.float64)
 
     value, coverage = mean(pieces.value), seconds / HOUR
     if averaging(variable) == "vector":

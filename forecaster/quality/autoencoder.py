@@ -21,7 +21,7 @@ _LONGEST_WINDOW = 4 * DAY
 MEMORY = _TERM + _TRAINING + _LONGEST_WINDOW
 _FEWEST_WINDOWS = 600
 _STEPS, _BATCH, _RATE = 300, 128, 0.02
-_USUAL_SHARE, _MARGIN, _LEAST_ERROR = 0.995, 1.5, 0.15
+_USUAL_SHARE, _MARGIN, _LEAST_ERROR = 0.99, 1.4, 0.15
 
 Layers = list[Floats]
 """Each layer's weights, with its bias as the last row."""

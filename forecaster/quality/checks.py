@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from pvanalytics.quality import gaps, irradiance, util
+from pvlib.solarposition import declination_spencer71
 
 from forecaster.core import sun
-from forecaster.core.arrays import Bools, Floats, Ints
+from forecaster.core.arrays import Bools, Floats, Ints, Times
+from forecaster.core.calendar import to_datetimes
 from forecaster.core.clock import DAY, HOUR
 from forecaster.core.site import Site
 from forecaster.core.variables import RADIATION, VARIABLES
@@ -19,7 +21,7 @@ MEMORY = _LOOKBACK + autoencoder.MEMORY
 """A value bears on no flag later than this."""
 
 _BRIGHTEST_SUN = 1415.0
-_DAYLIGHT = 100.0
+HIGH_SUN = 150.0
 """The clear-sky W/m² below which the clear-sky index says more about the horizon than about the sky or the sensor."""
 _NIGHT_OFFSET = 30.0
 _STUCK_HOURS = {"temp_air": 18, "temp_dew": 24, "pressure": 36, "relative_humidity": 48, "wind_speed": 72}
@@ -61,9 +63,18 @@ def flag_periods(site: Site, variable: str, entries: Entries) -> None:
     """Flag days or months, which are only held against what is physically possible."""
     outside = _outside_limits(variable, entries["value"], None, entries["start"])
     if variable == "ghi":
-        above_the_air = sun.over(site, entries["start"], entries["end"]).extraterrestrial
-        outside |= (entries["value"] > above_the_air + 10) | (entries["value"] < -10)
+        ceiling = _daily_extraterrestrial(site, (entries["start"] + entries["end"]) // 2)
+        outside |= (entries["value"] > ceiling + 10) | (entries["value"] < -10)
     entries["flags"] |= outside * np.uint16(Flag.LIMITS)
+
+
+def _daily_extraterrestrial(site: Site, times: Times) -> Floats:
+    """Return mean W/m² in closed form, since a century of days is too long for the sun's position at each hour."""
+    declination = declination_spencer71(to_datetimes(times).day_of_year.to_numpy())
+    latitude = np.radians(site.latitude)
+    sunset = np.arccos(np.clip(-np.tan(latitude) * np.tan(declination), -1, 1))
+    height = sunset * np.sin(latitude) * np.sin(declination) + np.sin(sunset) * np.cos(latitude) * np.cos(declination)
+    return _BRIGHTEST_SUN * height / np.pi
 
 
 def _outside_limits(variable: str, value: Floats, sky: sun.Sun | None, place: Ints) -> Bools:
@@ -102,7 +113,7 @@ def _radiation_faults(sound: Floats, measured: Floats, sky: sun.Sun, night: Bool
     all_night = offset.rolling(24, min_periods=4).quantile(0.25, interpolation="lower").to_numpy() > _NIGHT_OFFSET
     return {
         # A coarse scale repeats small values by chance, and the beam is rightly zero under cloud.
-        Flag.STUCK: (_stuck(sound, 4) & (sound > 40)) | (_stuck(sound, 8) & (sound > 5) & (sky.clear > _DAYLIGHT)),
+        Flag.STUCK: (_stuck(sound, 4) & (sound > 40)) | (_stuck(sound, 8) & (sound > 5) & (sky.clear > HIGH_SUN)),
         Flag.INTERPOLATED: _on_a_line(sound, 6, 0.21, 0.5) & (sound > _NIGHT_OFFSET),
         Flag.NIGHT_OFFSET: (offset.to_numpy() > _NIGHT_OFFSET) | all_night,
     }
@@ -112,7 +123,7 @@ def _spikes(sound: Floats, clear: Floats) -> Bools:
     """Find hours far above both the clear sky and the hour before."""
     excess = sound - clear
     rise = excess - np.nan_to_num(_trailing(excess, 2)[:, 0]).clip(0)
-    return (excess > 0.3 * clear + 120) & (rise > 150)
+    return (excess > 0.25 * clear + 100) & (rise > 150)
 
 
 def _night(site: Site, first: int, count: int) -> Bools:
@@ -144,7 +155,7 @@ def _last_temperature(hourly: dict[str, Entries], first: int, count: int) -> Flo
 
 def _covered(sound: Floats, clear: Floats, temperature: Floats) -> Bools:
     """Look for a sensor that is blind, under snow, or dirty. Darkness alone is weather, and is left alone."""
-    index = np.where(clear > 1.5 * _DAYLIGHT, sound / np.maximum(clear, 1), np.nan)
+    index = np.where(clear > HIGH_SUN, sound / np.maximum(clear, 1), np.nan)
     series = pd.Series(index)
 
     def highest(hours: int, fewest: int) -> Floats:
@@ -166,6 +177,6 @@ def _flag_anomalies(site: Site, entries: Entries, since: int) -> None:
     clear = sun.hourly(site, first, int(place[-1]) + 1).clear[place]
     unflagged = entries["flags"] | Flag.ANOMALY == Flag.ANOMALY
     on_time = (entries["known"] == entries["due"]) & ~np.isnan(entries["value"])
-    sound = np.flatnonzero(unflagged & on_time & (clear > 1.5 * _DAYLIGHT))
+    sound = np.flatnonzero(unflagged & on_time & (clear > HIGH_SUN))
     odd = autoencoder.anomalies(entries["start"][sound], entries["value"][sound] / clear[sound], since)
     entries["flags"][sound[odd]] |= np.uint16(Flag.ANOMALY)

@@ -131,18 +131,20 @@ def _cures(lag: int, samples: Samples, site: Site, step: int) -> list[str]:
 
 def _shape(samples: Samples, site: Site) -> Finding | None:
     """See whether another plane, or the other hemisphere, explains the bright hours far better than any clock error."""
-    if samples.days < 10:
+    bright = sun_fit.brightest(samples)
+    if samples.days < 20 or len(bright.end) < 10:
         return None
-    level = min(
-        sun_fit.misfit(samples, sun.over(site, *samples.moved(lag)).clear) for lag in {0, sun_fit.lag(samples, site)}
+    lags = {0, sun_fit.lag(samples, site)}
+    level = min(sun_fit.misfit(bright, sun.over(site, *bright.moved(lag)).clear) for lag in lags)
+    mirrored = sun_fit.misfit(bright, sun.over(replace(site, latitude=-site.latitude), bright.start, bright.end).clear)
+    tilted, tilt, facing = min(
+        (sun_fit.misfit(bright, plane), tilt, facing) for tilt, facing, plane in sun_fit.planes(bright, site)
     )
-    mirrored = replace(site, latitude=-site.latitude)
-    if sun_fit.misfit(samples, sun.over(mirrored, samples.start, samples.end).clear) < 0.6 * level:
+    if level < 0.05 * bright.value.mean():
+        return None
+    if mirrored < min(0.5 * level, tilted):
         return Finding("radiation follows the seasons of the other hemisphere", f"set `latitude` to {-site.latitude:g}")
-    misfit, tilt, facing = min(
-        (sun_fit.misfit(samples, plane), tilt, facing) for tilt, facing, plane in sun_fit.planes(samples, site)
-    )
-    if misfit < 0.7 * level:
+    if tilted < 0.62 * level:
         return Finding(
             f"radiation looks like that on a plane tilted about {tilt}° to the {facing}",
             "ghi must come from a level sensor: level it, or choose another column with `columns`",

@@ -59,16 +59,25 @@ def lag(samples: Samples, site: Site) -> int:
     return best(rough + np.arange(-9, 10) * 5 * MINUTE)
 
 
+def brightest(samples: Samples) -> Samples:
+    """Keep, for each time of day in each fortnight, one sample that is all but the brightest: the clear sky as seen."""
+    cell = samples.end // (15 * DAY) * DAY + samples.end % DAY // (10 * MINUTE)
+    order = np.lexsort((samples.value, cell))
+    _, first, counts = np.unique(cell[order], return_index=True, return_counts=True)
+    kept = np.zeros(len(cell), bool)
+    kept[order[(first + (_BRIGHT * counts).astype(int))[counts >= 8]]] = True
+    return samples[kept]
+
+
 def misfit(samples: Samples, clear: Floats) -> float:
-    """Return the pinball loss of a clear sky as the upper edge of the samples, allowing for haze and calibration."""
-    errors = (samples.value - gain * clear for gain in np.arange(0.85, 1.25, 0.025))
-    return min(float(np.maximum(_BRIGHT * error, (_BRIGHT - 1) * error).mean()) for error in errors)
+    """Return the mean error in W/m² of a clear sky, allowing for haze and calibration."""
+    return min(float(np.abs(samples.value - gain * clear).mean()) for gain in np.arange(0.85, 1.25, 0.025))
 
 
 def planes(samples: Samples, site: Site) -> Iterator[tuple[int, str, Floats]]:
     """Yield the tilt, the facing and a rough clear-sky irradiance of some tilted planes."""
     sky = sun.over(site, samples.start, samples.end)
-    declination = declination_spencer71(to_datetimes(samples.start).dayofyear.to_numpy())
+    declination = declination_spencer71(to_datetimes(samples.start).day_of_year.to_numpy())
     latitude = np.radians(np.clip(site.latitude, -89, 89))
     north = (np.sin(declination) - np.sin(latitude) * sky.height) / np.cos(latitude)
     for tilt in (15, 25, 35, 50):

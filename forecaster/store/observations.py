@@ -14,7 +14,8 @@ def load(store: Store, reading: int, first: int, last: int, first_hourly: int) -
     series: dict[Key, dict[int, bytes]] = defaultdict(dict)
     for block, step, variable, entries in store.db.execute(
         "SELECT block, step, variable, entries FROM observations "
-        "WHERE reading = ?1 AND block BETWEEN min(?2, ?4) AND ?3 AND block >= iif(step = 'hourly', ?4, ?2) ORDER BY block",
+        "WHERE reading = ?1 AND block BETWEEN min(?2, ?4) AND ?3 "
+        "AND block >= iif(step = 'hourly', ?4, ?2) ORDER BY block",
         (reading, first, last, first_hourly),
     ):
         series[step, variable][block] = entries

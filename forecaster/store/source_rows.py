@@ -84,7 +84,7 @@ def merge(tables: Sequence[Table]) -> Table:
     if np.all((runs > 0) | ((runs == 0) & (np.diff(table.end) > 0))):
         return table
     order, last = _group(table)
-    interval = np.cumsum(last) - last
+    interval: Ints = last.cumsum() - last
     merged = table[order[last]]
     for name, column in table.values.items():
         given = np.flatnonzero(~np.isnan(column[order]))
@@ -98,6 +98,7 @@ def _revise(old: Table, new: Table, revision: int) -> tuple[Table, int]:
 
     Rows that it no longer holds are kept: a logger's or provider's current file forgets its oldest.
     """
+    old = old[~_restated(old, new)]
     both = join([old, new])
     both.revision[len(old) :] = revision
     order, last = _group(both)
@@ -109,6 +110,23 @@ def _revise(old: Table, new: Table, revision: int) -> tuple[Table, int]:
         same &= (column[before] == column[after]) | (np.isnan(column[before]) & np.isnan(column[after]))
     both.revision[after[same]] = both.revision[before[same]]
     return both[order[last]], len(new) - int(same.sum())
+
+
+def _restated(old: Table, new: Table) -> Bools:
+    """Find old intervals that now come with another length, because later rows showed the step to be different."""
+
+    def among_new(*marks: tuple[int, int]) -> Bools:
+        stamps = [
+            pd.MultiIndex.from_arrays([table.run_time, *(a * table.start + b * table.end for a, b in marks)])
+            for table in (old, new[new.start < new.end])
+        ]
+        return stamps[0].isin(stamps[1])
+
+    lengths = np.unique(np.concatenate([old.end - old.start, new.end - new.start]))
+    if np.count_nonzero(lengths) < 2:
+        return np.zeros(len(old), bool)
+    start, centre, end = (1, 0), (1, 1), (0, 1)
+    return (old.start < old.end) & ~among_new(start, end) & (among_new(start) | among_new(centre) | among_new(end))
 
 
 def _pack(table: Table) -> Packed:
