@@ -12,7 +12,6 @@ import os
 import resource
 import signal
 import sys
-import threading
 import time
 from collections import Counter
 from contextlib import redirect_stderr
@@ -193,9 +192,7 @@ class Soak:
             request = requests.submit(store, self.site.name, "command", "quick", self.now)
             self.jobs.retrain()
             wait_for(lambda: requests.get(store, request).done > 0, "training to be under way")
-        # The thread that watches over training has no other child.
-        (watcher,) = (thread for thread in threading.enumerate() if thread.name == "training")
-        os.kill(int(Path(f"/proc/self/task/{watcher.native_id}/children").read_text()), signal.SIGKILL)
+        os.kill(self.jobs.training.child.pid, signal.SIGKILL)
 
     def damage_model(self):
         """A model is read from disk only once, so the daemon is restarted to meet the damage."""

@@ -50,7 +50,7 @@ class Jobs:
         self.outcomes = Outcomes(self._store, clock)
         self.pulse = Pulse()
         self._champions = Champions()
-        self._training = Training(lambda: self.config, clock)
+        self.training = Training(lambda: self.config, clock)
         self._closed = False
         self._lock = threading.Lock()
         self._readings: dict[str, _Reading] = {}
@@ -115,15 +115,15 @@ class Jobs:
         """Request the training that is due at these sites, start on all that is requested, and return at once."""
         for site in self._each(sites, "retrain"):
             self._run("retrain", site, lambda store, site, now: request_if_due(store, self.config, site, now))
-        self.outcomes.run("train", ALL_SITES, self._training.start)
+        self.outcomes.run("train", ALL_SITES, self.training.start)
 
     def wait_for_training(self) -> None:
-        self._training.wait()
+        self.training.wait()
 
     def close(self) -> None:
         """Stop training, and let running jobs end after their present site."""
         self._closed = True
-        self._training.close()
+        self.training.close()
         self._store.close()
 
     def __enter__(self) -> Self:

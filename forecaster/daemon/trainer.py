@@ -17,7 +17,7 @@ def _end_with_parent() -> None:
 
 
 def main() -> None:
-    os.nice(19)
+    os.nice(10)
     with suppress(OSError):  # If memory runs out, Linux is to kill this process and not the daemon.
         Path("/proc/self/oom_score_adj").write_text("1000")
     configure_logging()

@@ -31,7 +31,7 @@ class Training:
     def __init__(self, config: Callable[[], Config], clock: Clock) -> None:
         self._config, self._clock = config, clock
         self._supervisor: threading.Thread | None = None
-        self._child: subprocess.Popen[bytes] | None = None
+        self.child: subprocess.Popen[bytes] | None = None
         self._closed = threading.Event()
 
     def start(self, store: Store) -> None:
@@ -49,7 +49,7 @@ class Training:
     def close(self) -> None:
         """Kill the child. Its requests stay unfinished, and the next daemon takes them up."""
         self._closed.set()
-        if child := self._child:
+        if child := self.child:
             _kill(child)
         self.wait(2)
 
@@ -88,7 +88,7 @@ class Training:
         with subprocess.Popen(
             COMMAND, bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, env=environment, process_group=0
         ) as child:
-            self._child = child
+            self.child = child
             log.info("training started", sites=[request.site for request in batch], pid=child.pid)
             try:
                 assert child.stdin
@@ -97,7 +97,7 @@ class Training:
                 in_time = self._watch(store, child, batch, limit)
             finally:
                 _kill(child)
-                self._child = None
+                self.child = None
         if self._closed.is_set() or child.returncode in (0, -signal.SIGTERM):
             return None
         if not in_time:

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
     from forecaster.sinks.influx import WriteError, Writer
 
-BATCH_POINTS = 5000
+BATCH_POINTS = 2000
+"""Under the megabyte that proxies commonly allow."""
 PARCEL_POINTS = 200
 PASS_SECONDS = 60
 """A pass ends after this long, so that a backlog on a slow server does not hold up what has been issued since."""
@@ -152,11 +153,14 @@ class _Pass:
         self.server_works, self.unexplained = True, 0
         return None
 
+    def _is_refusal(self, error: WriteError) -> bool:
+        return error.blames_points or (error.status == 400 and self.server_works)
+
     def _send_parcel(self, parcel: outbox.Parcel) -> None:
         failures = dict(self._failures(parcel.lines))
         for error in failures.values():
             # Keep a parcel unless its points are surely at fault, but let the others pass it.
-            if not error.blames_points and not (error.status == 400 and self.server_works):
+            if not self._is_refusal(error):
                 self.report.error = str(error)
                 return
         self._settle(parcel, {line: str(error) for line, error in failures.items()})
@@ -169,7 +173,7 @@ class _Pass:
             yield from self._failures(points[: len(points) // 2])
             yield from self._failures(points[len(points) // 2 :])
             return
-        if not error.blames_points and not (error.status == 400 and self.server_works):
+        if not self._is_refusal(error):
             self.unexplained += 1
             if self.unexplained >= _PATIENCE:
                 raise error

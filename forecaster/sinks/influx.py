@@ -105,7 +105,7 @@ class Writer:
             text = str(document.get("message") or document.get("error") or text)
         detail = self._clean(text)
         cure = f"; {_CURES[error.status]}" if error.status in _CURES else ""
-        wait = int(error.retry_after) if re.fullmatch(r"[0-9]{1,9}", error.retry_after or "") else 0
+        wait = int(seconds[0]) if (seconds := re.fullmatch(r"[0-9]{1,9}", error.retry_after or "")) else 0
         return WriteError(f"InfluxDB at {url} answered {error.status}: {detail}{cure}", error.status, detail, wait)
 
     def _clean(self, text: str) -> str:

@@ -109,7 +109,9 @@ def summary(store: Store, site_name: str | None = None) -> Summary:
     """Describe the outbox of one site, or of all."""
 
     def row(query: str) -> tuple:
-        return store.db.execute(f"{query} (?1 IS NULL OR site = ?1)", (site_name,)).fetchone()
+        return store.db.execute(
+            f"{query} {'?1 IS NULL' if site_name is None else 'site = ?1'}", (site_name,)
+        ).fetchone()
 
     points, since = row("SELECT total(points), min(waiting_since) FROM outbox WHERE refusal IS NULL AND")
     delivered, refused, dropped, last_refused, last_refusal = row(

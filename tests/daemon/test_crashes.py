@@ -19,7 +19,7 @@ from tests.support.servers import influxd, wait_for
 
 NOON = parse_time("2024-06-15T18:00Z")
 DAYS = 40
-LEAN = {"members": ["linear"], "memd": "off"}
+LEAN = {"members": ["boosted-trees"], "memd": "off"}
 
 
 def test_kills_at_random_moments_lose_and_double_nothing(tmp_path):
@@ -60,7 +60,7 @@ def test_the_daemon_trains_in_the_background_and_again_after_it_was_killed(tmp_p
             trainer = int(daemon.logged(r"training started +pid=(\d+)"))
             daemon.until(lambda: requests.recent(store, "farm")[0].state == "running", "training")
             assert farm.issues() == [NOON]
-            assert os.getpriority(os.PRIO_PROCESS, trainer) == 19
+            assert os.getpriority(os.PRIO_PROCESS, trainer) == min(os.nice(0) + 10, 19)
             assert Path(f"/proc/{trainer}/oom_score_adj").read_text() == "1000\n"
             assert daemon.metric("retrain_pending") == 1
             daemon.stop(signal.SIGKILL)

@@ -6,7 +6,6 @@ import time
 from itertools import pairwise
 
 import pytest
-import structlog
 
 from forecaster.core.clock import DAY, HOUR, MINUTE, parse_time
 from forecaster.daemon import jobs as job_module
@@ -185,10 +184,10 @@ def test_a_trainer_that_hangs_or_is_killed_fails_alone(tmp_path, number, deadlin
     farm = Farm(tmp_path, NOON)
     farm.tables["schedule"] = {"training_deadline": deadline}
     farm.save()
-    with farm.store() as store, Jobs(farm.config, Clock(NOON)) as daemon, structlog.testing.capture_logs() as logs:
+    with farm.store() as store, Jobs(farm.config, Clock(NOON)) as daemon:
         request = requests.submit(store, "farm", "command", "quick", NOON)
         daemon.retrain()
-        pid = wait_for(lambda: [entry["pid"] for entry in logs if "pid" in entry], pause=0.005)[0]
+        pid = wait_for(lambda: daemon.training.child, pause=0.005).pid
         os.kill(pid, number)
         assert daemon.cycle()["farm"].new
         daemon.wait_for_training()

@@ -2,6 +2,8 @@
 
 import itertools
 import json
+import ssl
+import subprocess
 import threading
 import time
 
@@ -19,6 +21,7 @@ from forecaster.sinks.influx import check
 from forecaster.store import outbox
 from forecaster.store.database import Store
 from tests.support.gateway import gateway
+from tests.support.needs import program
 from tests.support.servers import free_port, influxd, victoria_metrics, wait_for
 
 NOW = parse_time("2024-06-15T12:00Z")
@@ -285,6 +288,20 @@ def test_a_token_that_the_server_echoes_is_hidden(store, monkeypatch):
         proxy.fault = lambda request: (401, json.dumps({"message": f"bad header {request.authorization}"}))
         assert "bad header Token [token];" in deliver(store, config, NOW).error
     assert proxy.seen[0].authorization == f"Token {SECRET}"
+
+
+def test_a_private_certificate_is_trusted_only_when_named(store, tmp_path):
+    certificate, key = tmp_path / "ca.pem", tmp_path / "key.pem"
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=farm"
+    options = ["-addext", "subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key]
+    subprocess.run([program("openssl"), *request.split(), *options], check=True, capture_output=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(certificate, key)
+    with gateway(tls=tls) as server:
+        queue_forecasts(store, settings(server.url), issue())
+        for trust in ({}, {"ca_file": tmp_path / "absent.pem"}):
+            assert "see `ca_file`" in deliver(store, settings(server.url, **trust), NOW).error
+        assert deliver(store, settings(server.url, ca_file=certificate), NOW).delivered == 48
 
 
 def test_check_accepts_a_server_that_objects_to_an_empty_write():

@@ -45,11 +45,13 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def gateway(behind=None):
+def gateway(behind=None, tls=None):
     """Set `.fault` to a function of the request that returns (status, body[, headers]), or None to let it pass."""
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
         server.behind, server.seen, server.fault = behind, [], lambda request: None
-        server.url = f"http://127.0.0.1:{server.server_port}"
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        server.url = f"http{'s' if tls else ''}://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         try:
             yield server

@@ -9,7 +9,7 @@ CREATE TABLE outbox (
     lines BLOB NOT NULL -- line protocol, compressed with zlib
 );
 
-CREATE INDEX outbox_waiting ON outbox (about, id, site, points, waiting_since) WHERE refusal IS NULL;
+CREATE INDEX outbox_waiting ON outbox (site, about, points, waiting_since) WHERE refusal IS NULL;
 
 CREATE TABLE outbox_totals (
     site TEXT PRIMARY KEY,
