@@ -75,7 +75,7 @@ def _ends(start: Times, good: Times, notes: str) -> Times:
     def months(times: Times) -> np.ndarray:
         return times.astype("datetime64[s]").astype("datetime64[M]")
 
-    steps: Times = np.diff(np.unique(good))
+    steps = np.diff(np.unique(good)).astype(np.int64)
     on_firsts = (months(good).astype("datetime64[s]").astype(np.int64) == good).all()
     if on_firsts and (len(steps) or re.search(r"(?i)monthly|_M3_", notes)):
         return (months(start) + 1).astype("datetime64[s]").astype(np.int64)
