@@ -57,7 +57,9 @@ def init(
     if config.exists():
         raise exists
     given = {"name": site, "latitude": latitude, "longitude": longitude and signed(longitude), "timezone": timezone}
-    values = {key: value for key, value in {**given, "elevation": elevation}.items() if value is not None}
+    values: dict[str, Any] = {
+        key: value for key, value in {**given, "elevation": elevation}.items() if value is not None
+    }
     for key, value in values.items():
         if problem := _problem(key, value):
             raise InputError(f"--{'site' if key == 'name' else key}: {problem}")

@@ -31,13 +31,13 @@ class Variable:
 # fmt: off
 VARIABLES: dict[str, Variable] = {variable.name: variable for variable in (
     Variable("ghi", "W/m²", "irradiance", -50, 2200,
-             "gsr, global, global horizontal, global solar, solar, solar radiation, solar irradiance, solar rad, "
-             "radiation, irradiance, shortwave, short wave, sw down, swdown, sw in, dswrf, ssrd, rsds, srad, swrad, "
-             "slr, slrw, slrkw, slrmj, slrkj, solarad, globalstrahlung, globale straling, radiacao, "
-             "radiacao global, global shortwave, global solar horizontal, "
-             "radiacion global, radiacion solar, rayonnement global, radiazione globale"),
-    Variable("dni", "W/m²", "irradiance", -50, 1500, "direct, direct normal, beam normal, bni"),
-    Variable("dhi", "W/m²", "irradiance", -50, 1500, "diffuse, diffuse horizontal, dif, diffusstrahlung"),
+             "gsr, global, global horizontal, global horiz, global solar, solar, solar radiation, solar irradiance, "
+             "solar rad, radiation, irradiance, shortwave, short wave, sw down, swdown, sw in, dswrf, ssrd, "
+             "rsds, srad, swrad, slr, slrw, slrkw, slrmj, slrkj, solarad, globalstrahlung, globale straling, "
+             "radiacao, radiacao global, global shortwave, global solar horizontal, radiacion global, "
+             "radiacion solar, rayonnement global, radiazione globale"),
+    Variable("dni", "W/m²", "irradiance", -50, 1500, "direct, direct normal, direct nip, beam normal, bni"),
+    Variable("dhi", "W/m²", "irradiance", -50, 1500, "diffuse, diffuse horizontal, diffuse horiz, dif, diffusstrahlung"),
     Variable("poa_global", "W/m²", "irradiance", -50, 2400,
              "poa, gti, plane of array, global tilted, tilted, in plane"),
     Variable("temp_air", "°C", "temperature", -95, 65,

@@ -31,6 +31,9 @@ FORMATS = {
     "silo": "SILO",
 }
 """By kind, in the order in which they are tried. What is none of them is tried as a table."""
+_NO_RUN_TIME = (
+    "as a source, this counts as a run of the time it was saved: put that in its name, like 2026-03-02T06.json"
+)
 
 
 @dataclass
@@ -105,7 +108,8 @@ def _other(kind: str, paths: list[Path], hints: Hints) -> Iterator[Found]:
         settings |= {"averaging": hints.averaging} if hints.averaging else {}
     else:
         rows = _module(kind).read_file(paths[0], hints)
-    yield Found(paths, FORMATS[kind], settings, list(rows))
+    notes = [_NO_RUN_TIME] if kind == "open_meteo" else []
+    yield Found(paths, FORMATS[kind], settings, list(rows), notes=notes)
 
 
 def _validated(path: Path, settings: Mapping[str, Any]) -> TableFileSettings:
@@ -142,11 +146,16 @@ def _table(path: Path, table: Table, hints: Hints, given: Mapping[str, Any]) -> 
         settings["averaging"] = hints.averaging
     around = Surroundings(hints.timezone or given.get("timezone") or dialect.zone, hints.timezone)
     reading = Reading(table, _validated(path, settings), around)
+    if not label and reading.schedule.days:
+        settings["label"] = "start"
+        reading = Reading(table, _validated(path, settings), around)
     rows = list(reading.rows())
     if reading.schedule.used_clock_zone:
         settings["timezone"] = hints.timezone
     if not label and not reading.timing.until and not reading.schedule.bare_dates:
-        notes.append("the file does not say what its stamps mark: taken as each interval's end; --label changes that")
+        notes.append(
+            f"the file does not say what its stamps mark: taken as each row's {settings['label']}; see --label"
+        )
     origins = {}
     for column in reading.columns:
         if column.unit:

@@ -19,11 +19,11 @@ class TableSource(Source[TableFileSettings]):
                 state = examine(path, seen.get(str(path)), salt)
             except OSError:
                 # Reading it says why, and costs only this file.
-                state = State("unreadable", False)
-            yield Part(str(path), state.fingerprint, partial(self._read, path, state, previous))
+                state = State("unreadable")
+            yield Part(str(path), state.fingerprint, partial(self._read, path, state.known, previous))
             previous = path
 
-    def _read(self, path: Path, state: State, previous: Path | None) -> Iterator[Rows]:
+    def _read(self, path: Path, known: int, previous: Path | None) -> Iterator[Rows]:
         # An ingest with nothing new should not pay for loading the parsers.
         from forecaster.sources.tabular.file import last_step, read_file
         from forecaster.sources.tabular.schedule import Surroundings
@@ -31,7 +31,7 @@ class TableSource(Source[TableFileSettings]):
         around = Surroundings(self.site.timezone)
         if previous:
             around = Surroundings(self.site.timezone, usual_step=partial(last_step, previous, self.settings, around))
-        return read_file(path, self.settings, around, state)
+        return read_file(path, self.settings, around, known)
 
 
 SOURCE = TableSource

@@ -23,6 +23,10 @@ class NoTable(InputError):
     """The content is something else, like a read-me or a chart."""
 
 
+class Undated(Unsettled, NoTable):
+    """There are rows and columns, but no times: perhaps notes or a list of stations."""
+
+
 @dataclass(frozen=True)
 class Dialect:
     """What a format says about its files, although they may not say it themselves."""

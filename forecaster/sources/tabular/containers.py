@@ -4,7 +4,7 @@ import csv
 import io
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from fnmatch import fnmatchcase
@@ -21,13 +21,16 @@ from forecaster.sources import files
 from forecaster.sources.tabular.base import Block, Dialect, Header, NoTable, Table, Unsettled
 from forecaster.sources.tabular.layout import check_width, trimmed
 from forecaster.sources.tabular.text import TextTable
+from forecaster.sources.tabular.timing import find_timing
 
 MAX_WORKBOOK_BYTES = 1 << 30
 """Unpacked."""
 _BLOCK_CELLS = 1 << 20
 
 
-def open_tables(path: Path, settings: TableFileSettings, growing: bool = False) -> Iterator[Table | NoTable]:
+def open_tables(
+    path: Path, settings: TableFileSettings, is_fresh: Callable[[], bool] | None = None
+) -> Iterator[Table | NoTable]:
     """Yield each table, and for a file in a zip that holds none, why not. Read each before asking for the next."""
     with path.open("rb") as file:
         if _is_workbook(file):
@@ -43,9 +46,17 @@ def open_tables(path: Path, settings: TableFileSettings, growing: bool = False) 
             elif _is_workbook(stream):
                 yield from _sheets(name, stream, settings)
             elif files.decode(start).strip() or len(start) == 4096:
-                yield TextTable(name, stream, settings.encoding, growing and not files.is_packed(path))
+                table = TextTable(name, stream, settings.encoding, None if files.is_packed(path) else is_fresh)
+                yield table if name == str(path) else _dated(table, settings)
         except NoTable as error:
             yield error
+
+
+def _dated(table: TextTable, settings: TableFileSettings) -> TextTable:
+    """Refuse the notes that come beside a table, in the same zip or workbook."""
+    if len(table.sample.lines):
+        find_timing(table, [heading for heading in settings.time if heading in table.header.names])
+    return table
 
 
 def _is_workbook(stream: IO[bytes]) -> bool:
@@ -108,8 +119,10 @@ def _sheets(name: str, stream: IO[bytes], settings: TableFileSettings) -> Iterat
     tables = {}
     for title, text in texts.items():
         try:
-            table = TextTable(f"{name}: sheet {title!r}", io.BytesIO(text.encode()), "utf-8")
+            table = _dated(TextTable(f"{name}: sheet {title!r}", io.BytesIO(text.encode()), "utf-8"), settings)
         except NoTable:
+            if len(texts) == 1:
+                raise
             continue
         dialect = table.header.dialect
         if dialect.name.startswith("text"):

@@ -1,6 +1,7 @@
 """Read one file of a table source, or only what has been added to it."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,21 +13,22 @@ from forecaster.sources import files
 from forecaster.sources.base import Rows
 from forecaster.sources.tabular.base import NoTable
 from forecaster.sources.tabular.containers import open_tables
-from forecaster.sources.tabular.growth import State, find_tail
+from forecaster.sources.tabular.growth import find_tail, is_fresh
 from forecaster.sources.tabular.reading import Reading, has_rows
 from forecaster.sources.tabular.schedule import Surroundings
 from forecaster.sources.tabular.text import TextTable
 
 
-def read_file(path: Path, settings: TableFileSettings, around: Surroundings, state: State) -> Iterator[Rows]:
+def read_file(path: Path, settings: TableFileSettings, around: Surroundings, known: int) -> Iterator[Rows]:
+    """`known` is how many bytes at the start are as they were when it was last read."""
     with files.explained(path):
         files.check_size(path, path.stat().st_size)
-        if (tail := _read_tail(path, settings, around, state)) is not None:
+        if (tail := _read_tail(path, settings, around, known)) is not None:
             yield from tail
             return
         others: list[NoTable] = []
         found = False
-        for table in open_tables(path, settings, state.growing):
+        for table in open_tables(path, settings, partial(is_fresh, path)):
             if isinstance(table, NoTable):
                 others.append(table)
             elif has_rows(table):
@@ -39,16 +41,16 @@ def read_file(path: Path, settings: TableFileSettings, around: Surroundings, sta
         yield Rows(nothing.astype(np.int64), len(others), [str(error) for error in others[:5]])
 
 
-def _read_tail(path: Path, settings: TableFileSettings, around: Surroundings, state: State) -> list[Rows] | None:
+def _read_tail(path: Path, settings: TableFileSettings, around: Surroundings, known: int) -> list[Rows] | None:
     """Return None where the end of the file cannot be read by itself."""
-    if not state.known or path.stat().st_size > 2 * state.known or files.is_packed(path):
+    if not known or path.stat().st_size > 2 * known or files.is_packed(path):
         return None
     if isinstance(settings, NwpTableSettings) and settings.averaging:
         return None
-    if (tail := find_tail(path, state.known)) is None:
+    if (tail := find_tail(path, known)) is None:
         return None
     try:
-        for table in open_tables(path, settings, state.growing):
+        for table in open_tables(path, settings, partial(is_fresh, path)):
             if isinstance(table, TextTable) and table.resume(tail.context):
                 return list(Reading(table, settings, around).rows(tail.again, tail.new))
     except InputError:
@@ -60,7 +62,7 @@ def _read_tail(path: Path, settings: TableFileSettings, around: Surroundings, st
 def last_step(path: Path, settings: TableFileSettings, around: Surroundings) -> int | None:
     """Return the seconds of a file's last row, if it can be read."""
     try:
-        frames = [rows.frame.tail(1) for rows in read_file(path, settings, around, State("", False)) if len(rows.frame)]
+        frames = [rows.frame.tail(1) for rows in read_file(path, settings, around, 0) if len(rows.frame)]
     except InputError:
         return None
     return int((frames[-1]["end"] - frames[-1]["start"]).iloc[0]) if frames else None

@@ -34,26 +34,29 @@ class Tail(NamedTuple):
 @dataclass(frozen=True)
 class State:
     fingerprint: str
-    growing: bool
     known: int = 0
     """How many bytes at the start are as they were when the file was last read."""
+
+
+def is_fresh(path: Path) -> bool:
+    # The clock that stamped the file is the wall's, whatever time the caller is working at.
+    return abs(time.time() - path.stat().st_mtime) < QUIET
 
 
 def examine(path: Path, seen: str | None, salt: str) -> State:
     """`seen` is the fingerprint of the last reading; one made with another `salt` vouches for nothing."""
     status = path.stat()
-    # The clock that stamped the file is the wall's, whatever time the caller is working at.
-    growing = abs(time.time() - status.st_mtime) < QUIET and not _ends_a_line(path, status.st_size)
+    growing = is_fresh(path) and not _ends_a_line(path, status.st_size)
     cheap = f"{status.st_size}:{status.st_mtime_ns}:{'growing' if growing else 'whole'}"
     if status.st_size <= LARGE:
-        return State(cheap, growing)
+        return State(cheap)
     if seen and seen.startswith(f"{cheap}:"):
-        return State(seen, growing)
+        return State(seen)
     fields = (seen or "").split(":")
     size, checksum = (int(fields[0]), fields[3]) if len(fields) == 4 and int(fields[0]) <= status.st_size else (0, "")
     before = _checksum(path, 0, size, zlib.crc32(salt.encode()))
     fingerprint = f"{cheap}:{_checksum(path, size, status.st_size, before)}"
-    return State(fingerprint, growing, size if str(before) == checksum else 0)
+    return State(fingerprint, size if str(before) == checksum else 0)
 
 
 def _ends_a_line(path: Path, size: int) -> bool:

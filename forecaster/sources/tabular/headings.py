@@ -22,8 +22,8 @@ _ROLES = {
     "hour": "hour hh hr hourending he hora uur stunde",
     "minute": "minute min mn minuto",
     "second": "second sec",
-    "series": "station stationname stationid stn site sitename siteid sensor sensorid device deviceid location plant "
-    "member model wbanno",
+    "series": "station stationname stationid stationsid stn site sitename siteid sensor sensorid device deviceid "
+    "location plant member model wbanno",
     "bookkeeping": "index indexlevel0 id row record recordno recnbr rn no nr n unnamed0 latitude longitude lat lon "
     "elevation altitude lead leadtime step utcoffset",
 }
@@ -93,6 +93,9 @@ def meaning(heading: str) -> Meaning:
     remarks = [text[1:-1] for text in brackets if not unit_in(text) and not all(map(_DETAIL.fullmatch, words(text)))]
     if unit and any(set(words(remark)) - {"°", "gr"} for remark in remarks):
         return Meaning(None, unit)
+    if any(re.fullmatch(r"(?i)[km]?wh?", remark) for remark in remarks):
+        # Watts with no area are a plant's output, however solar its name.
+        return Meaning(None)
     for found, own_unit in _readings(words(_BRACKETS.sub(" ", heading)), unit):
         if named := _look_up(found):
             variable, alias = named

@@ -82,6 +82,13 @@ def _is_values(row: Sequence[str]) -> bool:
     return 2 * numbers > len(filled) or any(map(shape, filled))
 
 
+def _is_bad_values(row: Sequence[str], timed: int) -> bool:
+    """Tell a spoilt first row of values, which is to be reported, from the header's row of units."""
+    if re.match(r"\d", "".join(row[timed : timed + 1])):
+        return True
+    return any(parse_number(cell) is not None for cell in row) and not any(map(unit_in, row))
+
+
 def _as_header(row: Sequence[str], width: int) -> tuple[bool, bool, int] | None:
     """Rank a row as the one that names the columns; None if it cannot be."""
     names = {cell for cell in row if cell and not cell.endswith(":") and parse_number(cell) is None}
@@ -126,10 +133,9 @@ def _find(name: str, lines: Sequence[str], separator: str) -> Layout | None:
     if len(names) < filled or (not values and not (ranks[top][0] and any(map(_is_known, names)))):
         return None
     check_width(name, len(trimmed(names)))
-    # What has a digit where the values have their time is a row of values, however bad.
     timed = next((index for index, cell in enumerate(names) if role(cell) in TIME_ROLES), 0)
     after = range(top + 1, len(rows))
-    first = next((i for i in after if i in values or re.match(r"\d", "".join(rows[i][timed : timed + 1]))), len(rows))
+    first = next((i for i in after if i in values or _is_bad_values(rows[i], timed)), len(rows))
     above, below = rows[:top], [row for row in rows[top + 1 : first] if any(row)]
     dialect = networks.with_header(names, above, below) or Dialect(f"text with {_SEPARATORS[separator]}")
     names = list(trimmed(names)) + [""] * (filled - len(trimmed(names)))
@@ -152,6 +158,8 @@ def _told_apart(names: list[str], above: Sequence[Sequence[str]]) -> list[str]:
 
 def _units(below: Sequence[Sequence[str]], width: int) -> list[str]:
     row = max(below, key=lambda row: sum(unit_in(cell) is not None for cell in row), default=[])
+    if row and not any(map(unit_in, row)) and row[0] not in ("", "TS"):
+        row = []
     return [*row, *[""] * width][:width]
 
 

@@ -57,11 +57,11 @@ class Schedule:
         self._table, self._timing, self._reader, self._settings, self._around = table, timing, reader, settings, around
         self._order = settings.date_order or timing.date_order or reader.order()
         self.used_clock_zone = False
-        self._days = self.bare_dates = False
+        self.days = self.bare_dates = False
         self.fault = np.zeros(len(stamps["time"].date), np.int8)
         self.run_time = self._moments(stamps.pop("run"), may_be_days=False) if "run" in stamps else None
         self.start = self.end = self._moments(stamps.pop("time"), may_be_days=True)
-        if self._days:
+        if self.days:
             self._whole_days()
         elif "until" in stamps:
             self.end = self._moments(stamps.pop("until"), may_be_days=False)
@@ -100,7 +100,7 @@ class Schedule:
         self._mark(~real, _UNREADABLE)
         naive = real & (stamps.offset == NO_OFFSET)
         if may_be_days and real.any() and self._are_days(wall[real], bare[real], naive[real]):
-            self._days, self.bare_dates = True, bool(bare[real].all())
+            self.days, self.bare_dates = True, bool(bare[real].all())
             return wall - np.where(bare | (self._settings.label != "end"), 0, DAY)
         zoned = real & (stamps.offset < NO_OFFSET)
         if not zoned.any() and (stamps.offset[real] == UNKNOWN_ZONE).any():
@@ -109,10 +109,10 @@ class Schedule:
         self._mark(stamps.offset == UNKNOWN_ZONE, _NO_ZONE)
         if may_be_days:
             self._check_bare_dates(wall, bare & real, real)
+            self._check_twelve_hours(stamps.clock[real], wall[real])
         if zoned.sum() > naive.sum() and not (self._stated_zone() or self._around.clock_zone):
             self._mark(naive, _NO_ZONE)
         elif naive.any():
-            self._check_twelve_hours(stamps.clock[naive], wall[naive])
             wall[naive], skipped, twice = to_utc(wall[naive], self._clock_zone())
             for which, fault in ((skipped, _SKIPPED), (twice, _TWICE)):
                 self.fault[np.flatnonzero(naive)[which]] = fault
@@ -126,7 +126,10 @@ class Schedule:
         if bare.all():
             return True
         return (
-            not (wall % DAY).any() and np.ptp(wall) > 0 and self._settings.label != "instant" and not self._timing.until
+            not (wall % DAY).any()
+            and bool(np.ptp(wall))
+            and self._settings.label != "instant"
+            and not self._timing.until
         )
 
     def _check_bare_dates(self, wall: Times, bare: Bools, real: Bools) -> None:

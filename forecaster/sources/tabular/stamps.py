@@ -207,11 +207,11 @@ class StampReader:
         span = {order: max(days[order]) - min(days[order]) for order in fitting}
         if "ymd" in fitting and len(fitting) > 1:
             other = min(span[order] for order in fitting if order != "ymd")
-            if span["ymd"] > 10 * other or (span["ymd"] == other and "-" not in dates[0].text):
+            if span["ymd"] > 10 * other:
                 fitting.remove("ymd")
             elif other > 10 * span["ymd"]:
                 fitting = ["ymd"]
-        if "dmy" in fitting and "ymd" not in fitting and all(re.search(r"\d\.\d+\.\d", found.text) for found in dates):
+        if "dmy" in fitting and all(re.search(r"\d\.\d+\.\d", found.text) for found in dates):
             fitting = ["dmy"]
         chosen = fitting[0]
         for found in dates:

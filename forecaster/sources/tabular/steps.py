@@ -94,7 +94,7 @@ def _lengthening(spacings: Ints, usual: int) -> Ints:
 
 
 def intervals(times: Times, steps: Ints, label: str) -> tuple[Times, Times]:
-    start = times - {"start": 0, "centre": steps // 2, "end": steps}[label]
+    start = times - steps * ("start", "centre", "end").index(label) // 2
     return start, start + steps
 
 

@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import IO
 
 import numpy as np
@@ -33,11 +33,15 @@ codecs.register_error(_WINDOWS, _as_windows)
 
 
 class TextTable:
-    def __init__(self, name: str, stream: IO[bytes], encoding: str | None, growing: bool = False) -> None:
-        """`growing` says that the file was written to a moment ago."""
+    def __init__(
+        self, name: str, stream: IO[bytes], encoding: str | None, is_fresh: Callable[[], bool] | None = None
+    ) -> None:
+        """`is_fresh` tells whether the file was written to a moment ago."""
         self.name = name
-        self._stream, self._growing = stream, growing
+        self._stream = stream
         self._size = stream.seek(0, io.SEEK_END)
+        # Asked only now that the size is fixed, so that no half line can arrive in between.
+        self._growing = bool(is_fresh and is_fresh())
         stream.seek(0)
         start = stream.read(4096)
         detected, mark = detect_encoding(start)

@@ -14,11 +14,12 @@ import pyarrow.compute as pc
 from forecaster.config.sources.tables import DateOrder
 from forecaster.core.clock import DAY
 from forecaster.core.units import fold
-from forecaster.sources.tabular.base import Table, Unsettled
+from forecaster.sources.tabular.base import Table, Undated, Unsettled
+from forecaster.sources.tabular.clocks import are_ranges, clock_speller, range_end, range_start, to_days_end
 from forecaster.sources.tabular.headings import TIME_ROLES, role
 from forecaster.sources.tabular.numbers import parse_number
 from forecaster.sources.tabular.stamps import date_text, respell, shape
-from forecaster.sources.tabular.zones import STANDARD_TIMES, zone_in
+from forecaster.sources.tabular.zones import zone_in
 
 Cells = Mapping[int, pa.Array]
 _MIDNIGHT = re.compile(r"[ T]+(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?AM)$")
@@ -114,24 +115,9 @@ def _single(table: Table, index: int, content: str | None) -> TimeColumns:
     return TimeColumns((index,), lambda cells: as_text(cells[index]))
 
 
-def _clock_text(text: str, as_hours: bool) -> str:
-    """Spell 14, 1400, 140000 or "1400 UTC" with a colon."""
-    if not (match := re.fullmatch(r"(\d{1,6})(?:\.0(?!\d)|[.h](\d\d))?( *[A-Za-z]*)", text)):
-        return text or "?"
-    digits, minutes, zone = match.groups()
-    if minutes or (as_hours and len(digits) <= 2):
-        return f"{digits}:{minutes or '00'}{zone}"
-    digits = digits.zfill(4 if len(digits) <= 4 else 6)
-    return f"{digits[:2]}:{digits[2:4]}:{digits[4:] or '00'}{zone}"
-
-
 def _clock(table: Table, index: int) -> Callable[[Cells], pa.Array]:
-    numbers = [int(match[0]) for text in _examples(table, index, 2000) if (match := re.match(r"\d+$", text))]
-    heading = table.header.names[index]
-    # The first minutes of a day, written as HHMM without leading zeros, look like hours too.
-    in_minutes = re.search(r"(?i)hhmm|hrmn", heading) or heading in STANDARD_TIMES
-    as_hours = max(numbers, default=0) <= 24 and not in_minutes
-    return lambda cells: respell(as_text(cells[index]), partial(_clock_text, as_hours=as_hours))
+    spell = clock_speller(table.header.names[index], _examples(table, index, 2000))
+    return lambda cells: respell(as_text(cells[index]), spell)
 
 
 def _join(*parts: pa.Array | str) -> pa.Array:
@@ -196,6 +182,9 @@ def find_timing(table: Table, given: Sequence[str]) -> Timing:
         time = _date_and_clock(table, *chosen) if len(chosen) == 2 else single[chosen[0]]
     elif first.get("start") in stamps and first.get("end") in stamps:
         time, until = single[first["start"]], single[first["end"]]
+    elif dated and not stamps and first.get("start") in clocks and first.get("end") in clocks:
+        time, until = (_date_and_clock(table, dated[0], first[edge]) for edge in ("start", "end"))
+        until = _respelled(until, to_days_end)
     elif stamps and any(timed[index] for index in stamps) >= any(timed[index] for index in dated):
         time = single[min(stamps, key=lambda index: (not timed[index], not _has_zone(table, index)))]
     elif dated and roles[clock or 0] == "hour" and "minute" in first:
@@ -208,8 +197,14 @@ def find_timing(table: Table, given: Sequence[str]) -> Timing:
         suspect = next((index for index in range(len(names)) if timed[index]), 0)
         example = "".join(_examples(table, suspect)[:1])[:40]
         cause = f"{table.name}: no column holds dates ({names[suspect]!r} begins with {example!r})"
-        raise Unsettled(cause, "time", "to the heading of stamps like 2024-06-15 14:00, or those of a date and a time")
+        raise Undated(cause, "time", "to the heading of stamps like 2024-06-15 14:00, or those of a date and a time")
+    if are_ranges(time.stamps({i: table.sample.columns[i][:50] for i in time.indices}).to_pylist()):
+        time, until = _respelled(time, range_start), _respelled(time, range_end)
     return Timing(time, until, run, [text for i in time.indices for text in (names[i], table.header.units[i])])
+
+
+def _respelled(columns: TimeColumns, spell: Callable[[str], str]) -> TimeColumns:
+    return TimeColumns(columns.indices, lambda cells: respell(columns.stamps(cells), spell))
 
 
 def _with_minutes(day: TimeColumns, fields: Mapping[str, int]) -> TimeColumns:

@@ -1,0 +1,142 @@
+import io
+import shutil
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from forecaster.cli import app
+from forecaster.config import load_config
+from forecaster.core.errors import InputError
+from forecaster.pipeline.inspect import merged, write_csv
+from forecaster.sources.registry import open_source
+from tests.support.command import forecaster
+from tests.support.providers import decoded, message, read  # noqa: F401
+from tests.support.tables import lines
+
+pytestmark = pytest.mark.usefixtures("decoded", "logging_left_alone")
+OAK_STREET = ["--timezone", "America/Chicago", "--set", "where.Station Name=Oak Street Weather Station"]
+
+
+@pytest.fixture
+def logging_left_alone(monkeypatch):
+    monkeypatch.setattr("forecaster.core.logs.configure_logging", lambda: None)
+
+
+def inspect(*arguments):
+    result = CliRunner().invoke(app, ["inspect", *map(str, arguments)], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def place(latitude, longitude):
+    return ["--latitude", latitude, "--longitude", longitude]
+
+
+def test_the_report(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text(lines("time,Global (kW/m2)", *(f"2024-06-15T{hour}:00Z,0.5" for hour in (10, 11, 12, 15, 99))))
+    report = " ".join(inspect(path).split())
+    for fact in (
+        "format text with commas",
+        "period 2024-06-15T09:00:00Z to 2024-06-15T15:00:00Z",
+        "step 1 h",
+        "gaps 1, 2 h in all; longest: 2 h after 2024-06-15T12:00:00Z",
+        "line 6: '2024-06-15T99:00Z' is not a date and time",
+        "does not say what its stamps mark",
+        "sun not checked: give --latitude and --longitude",
+        "ghi W/m² 4 500 500 500 'Global (kW/m2)' in kW/m²",
+    ):
+        assert fact in report
+
+
+def test_rows_as_csv_with_headings_that_stay_text(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text("time;ghi;=1+1\n2024-06-15 15:00;2,5;\n2024-06-15 14:00;1;7")
+    assert inspect(path, "--csv", "--timezone", "Europe/Berlin", "--label", "instant") == lines(
+        "start,end,ghi,'=1+1",
+        "2024-06-15T12:00:00Z,2024-06-15T12:00:00Z,1,7",
+        "2024-06-15T13:00:00Z,2024-06-15T13:00:00Z,2.5,",
+    )
+
+
+def test_the_csv_can_be_read_again(tmp_path, data):
+    once = inspect(data / "formats/tables/surfrad-slv16001.dat", "--csv")
+    (tmp_path / "a.csv").write_text(once)
+    assert inspect(tmp_path / "a.csv", "--csv") == once
+
+
+def test_the_zone_of_the_site_does_not_override_that_of_the_file(data):
+    rows = inspect(data / "formats/tables/INMET*", "--csv", "--timezone", "America/Bahia")
+    assert "\n2024-06-15T14:00:00Z,2024-06-15T15:00:00Z,681.25," in rows
+
+
+def test_the_sun_check(data):
+    path = data / "formats/tables/MET_2015_11_11.dat"
+    assert "no disagreement found" in inspect(data / "formats/tables/surfrad-slv16001.dat")
+    assert "ahead of the sun" in inspect(path, "--timezone", "UTC", *place(35.05, -106.54))
+
+
+def test_files_of_one_run_are_separated_together(tmp_path):
+    for step, mean in ((1, 100), (2, 200)):
+        (tmp_path / f"f{step}").write_bytes(message("ghi", 1738130400, (0, step), mean, over="avg"))
+    rows = pd.read_csv(io.StringIO(inspect(tmp_path / "f1", tmp_path / "f2", "--csv", *place(29, 77))))
+    assert (list(rows), rows["ghi"].tolist()) == (["start", "end", "run_time", "ghi"], [100, 300])
+
+
+@pytest.mark.parametrize(
+    ("pattern", "kind", "options"),
+    [
+        ("tables/chicago*", "table", OAK_STREET),
+        ("tables/midc*", "table", []),
+        ("ndbc/45027.srad", "ndbc", []),
+        ("silo/33013.csv", "silo", []),
+        ("giovanni/*tehran.csv", "giovanni", []),
+        ("open-meteo/forecast.json", "open_meteo", []),
+        ("grib/hrrr_utah/*f1[67].grib2", "grib", place(40.7463, -111.9047)),
+        ("netcdf/gfs_0p25.nc", "netcdf", [*place(32.25, -110.75), "--averaging", "6h"]),
+    ],
+)
+def test_the_printed_block_loads_and_reads_the_same(data, tmp_path, pattern, kind, options):
+    path = data / "formats" / pattern
+    if kind == "open_meteo":
+        path = shutil.copy(path, tmp_path / "2026-03-01T00.json")
+    arguments = [path, "--timezone", "America/Chicago", *options]
+    report = inspect(*arguments)
+    latitude, longitude = options[1:4:2] if "--latitude" in options else (0, 0)
+    site = lines("[[sites]]", 'name = "a"', f"latitude = {latitude}", f"longitude = {longitude}")
+    (tmp_path / "a.toml").write_text(f'{site}timezone = "America/Chicago"\n{report[report.index("[[sites.") :]}')
+    [site] = load_config(tmp_path / "a.toml").sites
+    assert site.sources[0].kind == kind
+    rows = read(open_source(site.sources[0], site.site, tmp_path).parts(2**31, {}))
+    write_csv(merged(rows), text := io.StringIO())
+    by_source, inspected = (pd.read_csv(io.StringIO(each)) for each in (text.getvalue(), inspect(*arguments, "--csv")))
+    variable = "ghi" if "ghi" in inspected else inspected.columns[-1]
+    wanted = inspected[["start", "end", variable]].dropna()
+    assert len(wanted.merge(by_source)) == len(wanted) > 0
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--timezone", "UTC"], r"`date_order`.*\(with inspect: --set date_order=\.\.\.\)"),
+        (["--set", "date_order=dmy"], r"no time zone.*\(with inspect: --timezone\)"),
+        (["--set", "dateorder=dmy"], "dateorder: is not a setting.*use date_order"),
+        (["--set", "units.ghi=lux"], "'lux' is not a unit of ghi"),
+        (["--timezone", "Chicago"], "'Chicago' is not a time zone"),
+        (["--label", "left"], "--label"),
+        (["--latitude", "40"], "both --latitude and --longitude"),
+    ],
+)
+def test_what_is_open_or_wrong_is_named(tmp_path, options, cause):
+    (tmp_path / "a.csv").write_text(lines("time,ghi", "01/02/2024 12:00,1", "01/02/2024 13:00,1"))
+    with pytest.raises(InputError, match=cause):
+        inspect(tmp_path / "a.csv", *options)
+
+
+def test_a_bad_file_costs_only_itself_and_the_exit_is_2(tmp_path):
+    (tmp_path / "a.csv").write_text(lines("time,ghi", "2024-06-15T12:00Z,1", "2024-06-15T13:00Z,2"))
+    (tmp_path / "b.csv").write_text("Not found")
+    result = forecaster("inspect", tmp_path, "--csv", "--label", "end")
+    assert (result.returncode, len(result.stdout.splitlines())) == (2, 3)
+    assert result.stderr.startswith(f"forecaster: {tmp_path / 'b.csv'}: no table was found")
