@@ -1,6 +1,6 @@
 """Every member of the ensemble, by the name that settings use, with its place in `forecaster.models`."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
@@ -11,6 +11,21 @@ MEMBERS = {
     "network": "network:Network",
     "memd-network": "network:ModeNetwork",
     "boosted-trees": "trees:BoostedTrees",
+    "resnet-gru-lstm": "resnet:ResNetGruLstm",
+    "cnn-svr": "cnn_svr:CnnSvr",
+    "saelstm": "saelstm:SaeLstm",
+    "svr-goa": "svr:SvrGoa",
+    "dbn": "deep:Dbn",
+    "dnn": "deep:Dnn",
+    "random-forest": "rivals:RandomForest",
+    "extra-trees": "rivals:ExtraTrees",
+    "adaboost": "rivals:AdaBoost",
+    "decision-tree": "rivals:DecisionTree",
+    "knn": "rivals:Knn",
+    "gaussian-process": "rivals:GaussianProcess",
+    "lstm": "recurrent:Lstm",
+    "gru": "recurrent:Gru",
+    "bilstm": "recurrent:BiLstm",
 }
 
 
@@ -21,3 +36,15 @@ def check_member(name: str) -> str:
 
 
 MemberName = Annotated[str, AfterValidator(check_member)]
+
+# fmt: off
+SelectorName = Literal[
+    "none", "boruta", "atom-search", "manta-ray", "particle-swarm", "genetic", "annealing", "ant-colony", "nsga-ii",
+    "exhaustive", "forward", "backward", "recursive-elimination", "random-forest", "neighbourhood-components", "relief",
+    "stepwise", "mutual-information", "univariate",
+]
+TunerName = Literal[
+    "none", "adcma", "grasshopper", "atom-search", "manta-ray", "particle-swarm", "genetic", "annealing", "ant-colony",
+    "random", "tpe", "cma-es", "nsga-ii", "grid", "differential-evolution",
+]
+# fmt: on

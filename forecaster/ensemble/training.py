@@ -10,6 +10,7 @@ from pathlib import Path
 from forecaster.config.training import Effort, TrainingSettings
 from forecaster.core.clock import DAY, iso
 from forecaster.core.errors import InputError
+from forecaster.core.executor import Executor
 from forecaster.core.history import History
 from forecaster.core.horizon import Horizon
 from forecaster.core.progress import Progress, part, silent
@@ -67,11 +68,16 @@ def train(
     *,
     previous: Model | None = None,
     work_dir: Path | None = None,
+    executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Model:
-    """Train on what was known by `until`. `work_dir` keeps decompositions, and unfinished work, for the next time."""
+    """Train on what was known by `until`. `work_dir` keeps decompositions, and unfinished work, for the next time.
+
+    Tuning trials run on the `executor`, or else in this process.
+    """
+    workshop = Workshop(settings, effort, work_dir, executor)
+    until = workshop.resume(until)
     split = _Split.of(history, until)
-    workshop = Workshop(settings, effort, work_dir)
     model = Model(history.site, UNNAMED, effort, split.first, split.trial, split.validation_days, alone=workshop.alone)
     model.spec = choose_inputs(history, split.trial)
     if settings.memd != "off":
@@ -85,11 +91,13 @@ def train(
     by_horizon = examples(history, model.spec, moments, horizons_of(history), until, cache)
     cache.save()
 
+    by_horizon = {horizon: rows.take(rows.features.periods.end <= split.trial) for horizon, rows in by_horizon.items()}
+    stages = ((rows.take(rows.features.periods.end <= split.validation), rows) for rows in by_horizon.values())
+    workshop.secure(stages, part(progress, 0.2, 0.2))
     done, whole = 0.2, sum(_SHARE_OF_TIME[horizon.name] for horizon in by_horizon)
     for horizon, rows in by_horizon.items():
         share = 0.8 * _SHARE_OF_TIME[horizon.name] / whole
-        usable = rows.take(rows.features.periods.end <= split.trial)
-        _train_horizon(model, horizon, usable, split, workshop, part(progress, done, done + share))
+        _train_horizon(model, horizon, rows, split, workshop, part(progress, done, done + share))
         done += share
     model.dropped = workshop.finish()
     return model

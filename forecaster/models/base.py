@@ -47,6 +47,15 @@ class Member(ABC):
     """Every setting, with its default. Values are JSON."""
     space: ClassVar[Space] = {}
     """The settings that a search may tune."""
+    gpu_defaults: ClassVar[Mapping[str, Any]] = {}
+    gpu_space: ClassVar[Space] = {}
+    """What takes the place of `defaults` and `space` where training has a GPU."""
+    selector: ClassVar[str | None] = None
+    tuner: ClassVar[str | None] = None
+    """With `selector`, what the member's paper uses, and so `full` effort."""
+    trials: ClassVar[int] = 12
+    always_searched: ClassVar[bool] = False
+    """The selector and the tuner are the method itself, so every effort runs them."""
 
     def __init__(self, settings: Mapping[str, Any] | None = None) -> None:
         if unknown := set(settings or {}) - set(self.defaults):
@@ -56,7 +65,7 @@ class Member(ABC):
         """The inputs read. Kept by name, so that a saved member outlives the adding of new ones."""
 
     def fit(self, examples: Examples, options: Options) -> Self:
-        self.inputs = _learnable(examples.features)
+        self.inputs = learnable(examples.features)
         self._fit(Examples(examples.features.only(self.inputs), examples.target), options)
         return self
 
@@ -92,7 +101,7 @@ class Member(ABC):
     def _load(self, folder: Path) -> None: ...
 
 
-def _learnable(features: Features) -> list[str]:
+def learnable(features: Features) -> list[str]:
     """Leave out inputs that never varied, and the season until a year has shown what it means."""
     varies = [
         np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
@@ -101,6 +110,15 @@ def _learnable(features: Features) -> list[str]:
     seen_a_year = np.ptp(features.periods.start) >= _NEARLY_A_YEAR
     names = zip(features.names, np.concatenate(varies), strict=True)
     return [name for name, varied in names if varied and (seen_a_year or name not in _SEASONAL_INPUTS)]
+
+
+def lead_groups(features: Features) -> Ints:
+    return np.searchsorted([last for _, last in features.horizon.lead_groups], features.periods.step)
+
+
+def draw(weight: Floats, most: int, seed: int) -> Ints:
+    """Return at most `most` different rows, in order, the heavier ones more likely (Efraimidis and Spirakis 2006)."""
+    return np.sort(np.argsort(np.random.default_rng(seed).exponential(size=len(weight)) / weight)[:most])
 
 
 def folds(examples: Examples, count: int) -> Ints:

@@ -14,6 +14,7 @@ from forecaster.core.forecast import LEVELS
 from forecaster.features.table import Examples
 from forecaster.models.base import Options, folds
 from forecaster.models.devices import Placement
+from forecaster.models.solvers import solver
 from forecaster.models.tensors import Tensors
 
 Module = TypeVar("Module", bound=nn.Module)
@@ -59,8 +60,7 @@ def descend(
             quantiles = module(data.batch(rows))
         return pinball(quantiles, target[rows], levels) * rows.shape[1]
 
-    rate, decay = settings["learning_rate"], settings["weight_decay"]
-    optimiser = torch.optim.AdamW(module.parameters(), rate, weight_decay=decay, fused=where.device.type != "meta")
+    rate, optimiser = settings["learning_rate"], solver(module.parameters(), settings, where.device)
     best, best_loss = copy.deepcopy(module), torch.full((copies,), math.inf, device=where.device)
     for step in range(1, steps + 1):
         optimiser.param_groups[0]["lr"] = rate * min(20 * step / steps, (steps + 1 - step) / steps)

@@ -1,10 +1,10 @@
 """What all torch members share: scaled inputs, the quantile loss, early stopping and saving."""
 
-import copy
 import json
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -34,6 +34,15 @@ class Shapes:
     channels: int
 
 
+def moments(values: Floats) -> Floats:
+    """Return each column's mean and deviation, and its bounds once it is scaled by them."""
+    sample = np.ascontiguousarray(values[:: max(1, len(values) // 50_000)].T)
+    centre, deviation = np.nan_to_num(gaps.mean(sample)), np.nan_to_num(gaps.spread(sample))
+    deviation = np.where(deviation > 0, deviation, 1)
+    low, high = (np.nan_to_num((edge(sample) - centre) / deviation) for edge in (gaps.lowest, gaps.highest))
+    return np.stack([centre, deviation, low.clip(-4), high.clip(max=4)])
+
+
 class Standardise(nn.Module):
     """Scale inputs and hold them within what training saw; a missing one becomes the mean."""
 
@@ -44,11 +53,7 @@ class Standardise(nn.Module):
         self.register_buffer("moments", torch.zeros(4, inputs))
 
     def learn(self, values: Floats) -> None:
-        sample = np.ascontiguousarray(values[:: max(1, len(values) // 50_000)].T)
-        centre, deviation = np.nan_to_num(gaps.mean(sample)), np.nan_to_num(gaps.spread(sample))
-        deviation = np.where(deviation > 0, deviation, 1)
-        low, high = (np.nan_to_num((edge(sample) - centre) / deviation) for edge in (gaps.lowest, gaps.highest))
-        self.moments.copy_(torch.from_numpy(np.stack([centre, deviation, low.clip(-4), high.clip(max=4)])))
+        self.moments.copy_(torch.from_numpy(moments(values)))
 
     def forward(self, values: Tensor) -> Tensor:
         centre, deviation, low, high = self.moments
@@ -101,27 +106,30 @@ class NeuralMember(Member):
         """Pretrain, if the member does."""
 
     def _fit(self, examples: Examples, options: Options) -> None:
+        self.module = on_best_device(options.device, partial(self.train_on, examples, options)).cpu().eval()
+        self.module.zero_grad()
+
+    def train_on(self, examples: Examples, options: Options, placement: Placement) -> _Whole:
+        """Return the trained network, still on the device."""
         features = examples.features
         self.shapes = Shapes(len(features.local_names), len(features.context_names), *features.modes.shape[1:])
+        torch.manual_seed(options.seed)
+        module = _Whole(self._network(self.shapes), self.shapes)
+        module.local.learn(features.local)
+        module.context.learn(features.context[np.unique(features.issue)])
+        module.usual.copy_(torch.from_numpy(np.quantile(examples.target, LEVELS)))
+        data = module.to(placement.device).tensors(features, placement.device)
+        self._prepare(module.body, data, options)
+        return descend(module, data, examples, {**NeuralMember.defaults, **self.settings}, options, placement)
 
-        def train(placement: Placement) -> _Whole:
-            torch.manual_seed(options.seed)
-            module = _Whole(self._network(self.shapes), self.shapes)
-            module.local.learn(features.local)
-            module.context.learn(features.context[np.unique(features.issue)])
-            module.usual.copy_(torch.from_numpy(np.quantile(examples.target, LEVELS)))
-            data = module.to(placement.device).tensors(features, placement.device)
-            self._prepare(module.body, data, options)
-            return descend(module, data, examples, self.settings, options, placement)
-
-        self.module = copy.deepcopy(on_best_device(options.device, train)).cpu().eval()
+    def _predict(self, features: Features) -> Floats:
+        return self._run(self.module, features)
 
     @torch.inference_mode()
-    def _predict(self, features: Features) -> Floats:
-        data = self.module.tensors(features, torch.device("cpu"))
+    def _run(self, network: Callable[[Batch], Tensor], features: Features) -> Floats:
+        data, copies = self.module.tensors(features, torch.device("cpu")), self.settings.get("copies", 1)
         pieces = torch.arange(len(features)).split(_PREDICTED_AT_ONCE)
-        batches = (data.batch(rows.expand(self.settings["copies"], -1)) for rows in pieces)
-        return torch.cat([self.module(batch).mean(dim=0) for batch in batches]).numpy()
+        return torch.cat([network(Batch(data, rows.expand(copies, -1), True)).mean(dim=0) for rows in pieces]).numpy()
 
     def _save(self, folder: Path) -> None:
         (folder / "shapes.json").write_text(json.dumps(asdict(self.shapes)))

@@ -1,5 +1,6 @@
 """Features as tensors, held whole on the training device."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from torch import Tensor
@@ -23,6 +24,8 @@ class Batch:
 
     data: Tensors
     rows: Tensor
+    in_order: bool = False
+    """The rows follow each other, so most share their window with others."""
 
     @property
     def local(self) -> Tensor:
@@ -35,6 +38,13 @@ class Batch:
     def modes(self, newest: int) -> Tensor:
         """Return (copy, row, sample, mode, channel) for the `newest` samples of each row's window."""
         return _gather(self.data.modes[:, -newest:], self.data.window[self.rows])
+
+    def encode(self, encoder: Callable[[Tensor], Tensor], newest: int) -> Tensor:
+        """Return (copy, row, ...) from an encoder of (window, sample, mode, channel)."""
+        if not self.in_order:
+            return encoder(self.modes(newest).flatten(0, 1)).unflatten(0, self.rows.shape)
+        windows, which = self.data.window[self.rows].unique(return_inverse=True)
+        return _gather(encoder(self.data.modes[windows, -newest:]), which)
 
 
 def _gather(values: Tensor, rows: Tensor) -> Tensor:

@@ -1,0 +1,83 @@
+"""Pieces that the published networks share."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from forecaster.core.forecast import LEVELS
+from forecaster.models.neural import Shapes
+from forecaster.models.tensors import Batch
+
+
+class Dense(nn.Linear):
+    """A selector may leave a layer with no inputs at all."""
+
+    def reset_parameters(self) -> None:
+        if self.in_features:
+            super().reset_parameters()
+        else:
+            nn.init.zeros_(self.bias)
+
+
+def quantile_layer(inputs: int) -> nn.Linear:
+    """It starts near zero, so that an untrained network gives the usual quantiles."""
+    layer = nn.Linear(inputs, len(LEVELS))
+    nn.init.normal_(layer.weight, std=0.05 / inputs**0.5)
+    nn.init.zeros_(layer.bias)
+    return layer
+
+
+def all_inputs(batch: Batch) -> Tensor:
+    return torch.cat([batch.local, batch.context], dim=-1)
+
+
+def series(modes: Tensor) -> Tensor:
+    """Add the modes of (window, sample, mode, channel) up again, for a member that reads the series whole."""
+    return modes.sum(dim=2).clamp(-5, 5)
+
+
+class Join(nn.Module):
+    """Put a period's own inputs together with what was known at the issue, weighed by how far ahead the period is."""
+
+    def __init__(self, shapes: Shapes, encoded: int, width: int, dropout: float) -> None:
+        super().__init__()
+        self.local, self.moment = Dense(shapes.local, 2 * width), Dense(shapes.context + encoded, width)
+        self.dropout = nn.Dropout(dropout)
+
+    def forward(self, batch: Batch, *encoded: Tensor) -> Tensor:
+        own, gate = self.local(batch.local).chunk(2, dim=-1)
+        return own + torch.sigmoid(gate) * self.moment(self.dropout(torch.cat([batch.context, *encoded], dim=-1)))
+
+
+class Stack(nn.Module):
+    """Recurrent layers of any sizes, one on another."""
+
+    def __init__(self, inputs: int, layers: Sequence[tuple[type[nn.LSTM] | type[nn.GRU], int]]) -> None:
+        super().__init__()
+        self.layers = nn.ModuleList()
+        for kind, size in layers:
+            self.layers.append(kind(inputs, size, batch_first=True))
+            inputs = size
+
+    def forward(self, values: Tensor) -> Tensor:
+        """Return the top layer's last output."""
+        for layer in self.layers:
+            values, _ = layer(values)
+        return values[:, -1]
+
+
+class Encoded(nn.Module):
+    """An encoder of the window, and dense layers from its code and the other inputs to the quantiles."""
+
+    def __init__(self, encoder: nn.Module, encoded: int, samples: int, shapes: Shapes, dropout: float) -> None:
+        super().__init__()
+        width = 64
+        self.encoder, self.samples = encoder, samples
+        self.join = Join(shapes, encoded, width, dropout)
+        self.hidden, self.output = nn.Linear(width, width), quantile_layer(width)
+
+    def forward(self, batch: Batch) -> Tensor:
+        first = functional.silu(self.join(batch, batch.encode(self.encoder, self.samples)))
+        return self.output(first + functional.silu(self.hidden(first)))
