@@ -37,7 +37,8 @@ VARIABLES: dict[str, Variable] = {variable.name: variable for variable in (
              "radiacao, radiacao global, global shortwave, global solar horizontal, radiacion global, "
              "radiacion solar, rayonnement global, radiazione globale"),
     Variable("dni", "W/m²", "irradiance", -50, 1500, "direct, direct normal, direct nip, beam normal, bni"),
-    Variable("dhi", "W/m²", "irradiance", -50, 1500, "diffuse, diffuse horizontal, diffuse horiz, dif, diffusstrahlung"),
+    Variable("dhi", "W/m²", "irradiance", -50, 1500,
+             "diffuse, diffuse horizontal, diffuse horiz, dif, diffusstrahlung"),
     Variable("poa_global", "W/m²", "irradiance", -50, 2400,
              "poa, gti, plane of array, global tilted, tilted, in plane"),
     Variable("temp_air", "°C", "temperature", -95, 65,

@@ -63,8 +63,9 @@ ROWS = [f"2024-06-15 {hour:02}:00Z,{100 + hour}.5,20" for hour in range(24)]
 
 
 @seeded
-@given(place=st.integers(0, len(ROWS)), junk=st.text(max_size=40) | st.text('0123456789,;.:-" \tT', max_size=40))
+@given(place=st.integers(1, len(ROWS)), junk=st.text(max_size=40) | st.text('0123456789,;.:-" \tT', max_size=40))
 def test_a_stray_line_spoils_no_other(path, place, junk):
+    """Except right under the header, where it may be a row of units."""
     found = read_table(finished(path, lines("time,ghi,temp_air", *ROWS[:place], junk, *ROWS[place:])))
     assert found.ghi == [100.5 + hour for hour in range(24)]
 

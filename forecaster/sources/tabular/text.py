@@ -48,7 +48,7 @@ class TextTable:
         self._encoding = detected if mark else encoding or detected.replace("cp1252", "utf-8")
         self._from = Position(mark, 1)
         beginning = next(self._texts(), "")
-        if len(re.findall(r"[\x01-\x08\x0e-\x19]", beginning[:4096])) > 8:
+        if len(re.findall(r"[\x01-\x08\x0e-\x19]", beginning[:4096])) > max(8, len(beginning[:4096]) // 25):
             raise NoTable(f"{name}: is not text, a workbook or Parquet: export it as CSV")
         self._layout = find_layout(name, beginning.split("\n", 1000)[:1000])
         self.header = self._layout.header
