@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from importlib import metadata
+from typing import Any
 
 from distributed import Client, Future, KilledWorker
 from distributed.client import FutureCancelledError
@@ -41,7 +42,7 @@ class DaskExecutor(Executor):
             future = self._client.submit(partial(_run, work, metadata.version("forecaster")), pure=False)
         return partial(self._result, future)
 
-    def _result(self, future: Future) -> object:
+    def _result(self, future: Future) -> Any:
         try:
             return future.result()
         except KilledWorker:

@@ -69,6 +69,7 @@ class LocalExecutor(Executor):
     def __init__(self, workers: int | None = None) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self.workers = workers or max(1, cores // 2)
+        self._cores_each = max(1, cores // self.workers)
         self._ahead = 2 * self.workers
         self._threads = ThreadPoolExecutor(self.workers)
         self._pools: dict[int, ProcessPoolExecutor] = {}
@@ -92,7 +93,9 @@ class LocalExecutor(Executor):
             if self._closed:
                 break
             if slot not in self._pools:
-                self._pools[slot] = ProcessPoolExecutor(1, self._context, _prepare_worker, (self._lifeline,))
+                self._pools[slot] = ProcessPoolExecutor(
+                    1, self._context, _prepare_worker, (self._lifeline, self._cores_each)
+                )
             try:
                 return self._pools[slot].submit(work).result()
             except BrokenProcessPool:
@@ -108,7 +111,7 @@ class LocalExecutor(Executor):
         self._lifeline.close()
 
 
-def _prepare_worker(lifeline: Connection) -> None:
+def _prepare_worker(lifeline: Connection, cores: int) -> None:
     from forecaster.core.logs import configure_logging
 
     def end_with_parent() -> None:
@@ -116,6 +119,9 @@ def _prepare_worker(lifeline: Connection) -> None:
         lifeline.poll(None)
         os._exit(0)
 
+    # Left alone, the libraries of every worker would each start a thread for every core.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
+        os.environ.setdefault(variable, str(cores))
     configure_logging()
     threading.Thread(target=end_with_parent, daemon=True).start()
 

@@ -49,12 +49,12 @@ class Daily(NamedTuple):
 
 
 def usual(seasons: Sequence[Floats], level: float) -> float:
-    """Return the typical year's level, or last year's if that is nearer to `level`.
+    """Return what is nearest to `level` from the typical year's level to last year's.
 
     So a fault last year raises no alarm this year, and a lasting change is the norm after a year.
     """
     years = [float(np.median(values)) for values in seasons]
-    return float(np.clip(level, *sorted((float(np.median(years)), years[0]))))
+    return float(np.median([level, np.median(years), years[0]]))
 
 
 def advance(before: Iterable[Drift], readings: Iterable[Reading], now: int) -> list[Drift]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import cast
 
 from forecaster.config.training import Effort, TrainingSettings
 from forecaster.core.clock import HOUR
@@ -65,7 +66,7 @@ def put_on_trial(files: Files, champion: Model | None, history: History, until: 
         site=model.site,
         trained_from=model.trained_from,
         trained_until=model.trained_until,
-        effort=model.effort,
+        effort=cast(Effort, model.effort),
         description=plain(model.describe()),
         scores=plain(verdict.figures),
         checksums={name: checksum(content) for name, content in files.items()},

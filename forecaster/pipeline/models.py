@@ -1,5 +1,6 @@
 """What an operator can do with a site's model versions."""
 
+import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -80,6 +81,10 @@ def import_model(store: Store, config: Config, site: SiteSettings, path: Path, n
         check_place(unpack(files).site, site.site)
     except ForecasterError as error:
         raise InputError(f"{path} cannot be imported: {error}") from None
-    except Exception as error:  # A library may raise anything at a file that it did not write.
-        raise InputError(f"{path} cannot be imported: it does not hold a usable model ({error!r})") from None
-    return admit(store, config, site, judge_here(store, site, files, now), now)
+    try:
+        challenger = judge_here(store, site, files, now)
+    except (ForecasterError, OSError, sqlite3.Error):
+        raise
+    except Exception as error:  # Files that load may still hold anything.
+        raise InputError(f"{path} cannot be imported: its model does not forecast ({error!r})") from None
+    return admit(store, config, site, challenger, now)

@@ -43,7 +43,7 @@ def due(store: Store, config: Config, site: SiteSettings, now: int) -> Cause | N
         return None
     if not line:
         return "no model" if _enough_data(store, site, now) else None
-    if line[0].fault is not None or (now - line[0].decided >= DAY and registry.failing(store, line[0])):
+    if line[0].fault is not None or (now - line[0].decided >= DAY and registry.failing(store, line[0], now)):
         return "model fault"
     # An operator's rollback or promotion is given as long as a new model would be.
     changed = max(entry.decided for entry in registry.versions(store, site.name) if entry.standing != "rejected")

@@ -62,7 +62,8 @@ def site_status(store: Store, config: Config, site: SiteSettings, now: int) -> S
         site.name,
         _sources(store, site, now),
         registry.champion(store, site.name),
-        forecasts.latest_issue(store, site.name),
+        # An issue made while the clock ran ahead says nothing about the present.
+        forecasts.latest_issue(store, site.name, before=now + 1),
         forecasts.latest_method(store, site.name),
         next(iter(requests.recent(store, site.name)), None),
         verification.verified_at(store, site.name),
@@ -73,10 +74,10 @@ def site_status(store: Store, config: Config, site: SiteSettings, now: int) -> S
     problems = [
         *_data_problems(store, status, now),
         *_forecast_problems(status, now),
-        *_model_problems(store, status),
+        *_model_problems(store, status, now),
         *_score_problems(status),
         *_outbox_problems(status, now),
-        *_job_problems(store, site),
+        *_job_problems(store, status),
     ]
     return replace(status, problems=problems)
 
@@ -128,16 +129,14 @@ def _forecast_problems(status: SiteStatus, now: int) -> Iterator[Problem]:
         yield Problem("forecast", "nothing has been issued: start `forecaster run`")
     elif now - status.last_forecast > STALE_FORECAST:
         yield Problem("forecast", f"nothing has been issued for {span(now - status.last_forecast)}")
-    elif status.last_forecast - now > STALE_FORECAST:
-        yield Problem("forecast", f"the last issue lies {span(status.last_forecast - now)} ahead: check the clock")
 
 
-def _model_problems(store: Store, status: SiteStatus) -> Iterator[Problem]:
+def _model_problems(store: Store, status: SiteStatus, now: int) -> Iterator[Problem]:
     for entry in registry.succession(store, status.site):
         if entry.fault is None:
             break
         yield Problem("model", f"model {entry.version} is passed over: {entry.fault}")
-    if status.model and registry.failing(store, status.model):
+    if status.model and registry.failing(store, status.model, now):
         yield Problem("fallback", f"model {status.model.version} did not make the last forecast: see the log")
     # A new site also falls back, until it has the data to train on, but nobody can hasten that.
     if status.model is None:
@@ -171,8 +170,8 @@ def _outbox_problems(status: SiteStatus, now: int) -> Iterator[Problem]:
         yield Problem("outbox", f"InfluxDB refused points: {box.last_refusal}")
 
 
-def _job_problems(store: Store, site: SiteSettings) -> Iterator[Problem]:
-    """Faults of ingest and delivery are told with their source and the outbox."""
-    for outcome in (*jobs.load(store, site.name), *jobs.load(store, jobs.ALL_SITES)):
-        if outcome.error and outcome.job not in ("ingest", "deliver"):
+def _job_problems(store: Store, status: SiteStatus) -> Iterator[Problem]:
+    told_elsewhere = ("deliver", "ingest") if any(source.error for source in status.sources) else ("deliver",)
+    for outcome in (*jobs.load(store, status.site), *jobs.load(store, jobs.ALL_SITES)):
+        if outcome.error and outcome.job not in told_elsewhere:
             yield Problem("job", f"the {outcome.job} job failed: {outcome.error}")

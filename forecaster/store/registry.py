@@ -69,10 +69,10 @@ def champion(store: Store, site: str) -> Version | None:
     return next((entry for entry in succession(store, site) if entry.fault is None), None)
 
 
-def failing(store: Store, entry: Version) -> bool:
+def failing(store: Store, entry: Version, now: int) -> bool:
     """Whether the newest issue was made without the champion, although that was already in use."""
-    query = "SELECT issued, model FROM forecasts WHERE site = ? ORDER BY issued DESC LIMIT 1"
-    issued, model = store.db.execute(query, (entry.site,)).fetchone() or (0, None)
+    query = "SELECT issued, model FROM forecasts WHERE site = ? AND issued <= ? ORDER BY issued DESC LIMIT 1"
+    issued, model = store.db.execute(query, (entry.site, now)).fetchone() or (0, None)
     return issued > entry.decided and model == NO_MODEL
 
 

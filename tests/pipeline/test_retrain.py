@@ -231,6 +231,10 @@ def test_an_import_is_not_taken_at_its_word(config, store, site, first, tmp_path
     archive.write(tmp_path / "junk.zip", manifest(junk), junk)
     with pytest.raises(InputError, match=r"junk\.zip cannot be imported"):
         models.import_model(store, config, site, tmp_path / "junk.zip", NOW)
+    odd = {**files, "model.json": json.dumps(json.loads(files["model.json"]) | {"trained_until": "soon"}).encode()}
+    archive.write(tmp_path / "odd.zip", manifest(odd), odd)
+    with pytest.raises(InputError, match=r"odd\.zip cannot be imported"):
+        models.import_model(store, config, site, tmp_path / "odd.zip", NOW)
     assert registry.versions(store, "farm") == [first]
 
 
