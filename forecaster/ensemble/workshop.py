@@ -84,9 +84,9 @@ class Workshop:
                 fitted[name] = self._fit(name, examples, 1.0, self._horizon_end)
         return fitted
 
-    def alone_on(self, examples: Examples, progress: Progress) -> Member:
-        """Return the member that runs alone as `audition` would, for examples that the references cannot read."""
-        return self._audition([str(self.alone)], examples, progress)[str(self.alone)]
+    def audition_alone(self, examples: Examples, progress: Progress) -> dict[str, Member]:
+        """Leave out the reference forecasts, for examples that they cannot read."""
+        return self._audition([str(self.alone)], examples, progress)
 
     def finish(self) -> dict[str, str]:
         """Return why each member that was dropped was."""

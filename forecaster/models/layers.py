@@ -10,6 +10,8 @@ from forecaster.core.forecast import LEVELS
 from forecaster.models.neural import Shapes
 from forecaster.models.tensors import Batch
 
+_NOISE = 2.0
+
 
 class Dense(nn.Linear):
     """A selector may leave a layer with no inputs at all."""
@@ -48,7 +50,11 @@ class Join(nn.Module):
 
     def forward(self, batch: Batch, *encoded: Tensor) -> Tensor:
         own, gate = self.local(batch.local).chunk(2, dim=-1)
-        return own + torch.sigmoid(gate) * self.moment(self.dropout(torch.cat([batch.context, *encoded], dim=-1)))
+        moment = self.moment(self.dropout(torch.cat([batch.context, *encoded], dim=-1)))
+        if self.training:
+            # Noise closes the gate for distant periods, where the moment only helps to learn past weather by heart.
+            moment = moment + _NOISE * (torch.rand_like(moment) - 0.5)
+        return own + torch.sigmoid(gate) * moment
 
 
 class Stack(nn.Module):

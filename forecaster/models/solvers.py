@@ -6,7 +6,7 @@ from torch import nn, optim
 
 SOLVERS = ("adam", "rmsprop", "sgdm")
 _SGD_GAIN = 30.0
-"""The pinball loss has small gradients, which only the other solvers scale up; with this, one range of rates suits all."""
+"""The pinball loss has small gradients, which only the other solvers scale up. With this, one rate suits all."""
 
 
 class _ScaledSgd(optim.SGD):
