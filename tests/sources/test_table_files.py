@@ -66,7 +66,8 @@ def test_workbook(tmp_path):
     day = date(2024, 6, 15)
     table = [["Farm"], [], ["Date", "Time", "GHI"], [day, time(23), 1.034], [day, timedelta(1), "2,5"]]
     notes = [["Item", "Note"], ["Version", 2]]
-    found = read_table(finished(tmp_path / "a.xlsx", workbook(Notes=notes, June=table)), timezone="UTC")
+    about = [["Exported from SCADA"], ["Exported on 2024-07-01"]]
+    found = read_table(finished(tmp_path / "a.xlsx", workbook(Notes=notes, June=table, About=about)), timezone="UTC")
     assert (found.ghi, found.ends) == ([1.034, 2.5], ["2024-06-15T23:00:00Z", "2024-06-16T00:00:00Z"])
     path = finished(tmp_path / "b.xlsx", workbook(East=table, West=table))
     with pytest.raises(InputError, match="'East', 'West' each hold a table: set `sheet`"):

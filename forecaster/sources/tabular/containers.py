@@ -20,6 +20,7 @@ from forecaster.core.errors import InputError
 from forecaster.sources import files
 from forecaster.sources.tabular.base import Block, Dialect, Header, NoTable, Table, Unsettled
 from forecaster.sources.tabular.layout import check_width, trimmed
+from forecaster.sources.tabular.numbers import is_text
 from forecaster.sources.tabular.text import TextTable
 from forecaster.sources.tabular.timing import find_timing
 
@@ -56,6 +57,8 @@ def _dated(table: TextTable, settings: TableFileSettings) -> TextTable:
     """Refuse the notes that come beside a table, in the same zip or workbook."""
     if len(table.sample.lines):
         find_timing(table, [heading for heading in settings.time if heading in table.header.names])
+        if all(map(is_text, table.sample.columns.values())):
+            raise NoTable(f"{table.name}: has no column of numbers")
     return table
 
 
