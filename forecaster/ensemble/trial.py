@@ -73,7 +73,7 @@ def judge(challenger: Model, champion: Model | None, history: History, until: in
 def _losses(model: Model, history: History, since: int, until: int) -> tuple[Floats, Floats, Times]:
     """Return the model's and its reference's loss on each row of the finest horizon, and the row's day."""
     horizon = horizons_of(history)[0]
-    moments = Moments.hourly(since, until)
+    moments = Moments.hourly(since, min(until, int(measured_days(history, until).max(initial=0)) + DAY))
     if not len(moments.issued):
         return np.empty(0), np.empty(0), np.empty(0, np.int64)
     trial = examples(history, model.spec, moments, [horizon], until)[horizon]

@@ -51,7 +51,7 @@ def _recent_hours(past: Past) -> Columns:
     }
     columns |= {f"index_{lag}h_ago": index[:, -lag] for lag in (1, 2, 3)}
     columns |= {f"clearness_{lag}h_ago": clearness[:, -lag] for lag in (1, 2, 3, 4)}
-    columns |= {f"index_mean_{n}h": gaps.mean(index[:, -n:], clear[:, -n:]) for n in (3, 6, 12, 36, 128)}
+    columns |= {f"index_mean_{n}h": gaps.mean(index[:, -n:], clear[:, -n:]) for n in (3, 6, 12, 36)}
     columns |= {f"variability_{n}h": np.sqrt(gaps.mean(steps[:, -n:])) for n in (1, 3, 11)}
     return columns
 

@@ -74,7 +74,7 @@ class ModeCache:
         if new := [key for key in firsts if key not in self._kept]:
             from forecaster.decomposition.memd import decompose_windows
 
-            whole = decompose_windows(samples[[firsts[key] for key in new]].astype(float), settings)
+            whole = decompose_windows(samples[[firsts[key] for key in new]], settings)
             tails = whole[:, :, -TAIL:].transpose(0, 2, 1, 3).astype("<f4")
             self._kept |= {key: tail.tobytes() for key, tail in zip(new, tails, strict=True)}
             self.computed += len(new)

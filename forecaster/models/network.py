@@ -57,18 +57,18 @@ class _Gated(nn.Module):
 class Network(NeuralMember):
     defaults: ClassVar[Mapping[str, Any]] = {
         "copies": 6,
-        "steps": 2000,
+        "steps": 1100,
         "batch": 256,
         "learning_rate": 5e-3,
-        "weight_decay": 0.3,
+        "weight_decay": 1.0,
         "width": 64,
-        "noise": 1.0,
+        "noise": 4.0,
     }
     space: ClassVar[Space] = {
         "learning_rate": Real(1e-3, 2e-2, log=True),
         "weight_decay": Real(0.03, 3.0, log=True),
         "width": Choice((32, 64, 128)),
-        "noise": Real(0.0, 3.0),
+        "noise": Real(0.0, 8.0),
     }
 
     def _network(self, shapes: Shapes) -> nn.Module:

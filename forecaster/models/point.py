@@ -27,7 +27,7 @@ _SPREAD_INPUTS = (
     "present",
     "day_present",
 )
-_SPREAD_SETTINGS = {"copies": 2, "steps": 700, "width": 32, "weight_decay": 0.05, "learning_rate": 0.01}
+_SPREAD_SETTINGS = {"copies": 1, "steps": 600, "width": 32, "weight_decay": 0.05, "learning_rate": 0.01, "noise": 0}
 
 
 class PointMember(Member, Generic[Fitted]):

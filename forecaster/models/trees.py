@@ -7,15 +7,16 @@ import numpy as np
 
 from forecaster.core.arrays import Floats
 from forecaster.features.table import Examples, Features
+from forecaster.models.bands import ByLead
 from forecaster.models.base import Options
 from forecaster.models.point import PointMember
 from forecaster.search.space import Integer, Real, Space
 
-_MOST_ROWS = 120_000
+_MOST_ROWS = 70_000
 _PATIENCE = 25
 
 
-class BoostedTrees(PointMember[lightgbm.Booster]):
+class _Boosters(PointMember[lightgbm.Booster]):
     fold_count = 3
     fitted_folds = 3
     defaults: ClassVar[Mapping[str, Any]] = {
@@ -72,3 +73,7 @@ class BoostedTrees(PointMember[lightgbm.Booster]):
 
     def _load_point(self, folder: Path) -> lightgbm.Booster:
         return lightgbm.Booster(model_str=(folder / "trees.txt").read_text())
+
+
+class BoostedTrees(ByLead):
+    part = _Boosters

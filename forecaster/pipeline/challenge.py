@@ -7,7 +7,6 @@ from tempfile import TemporaryDirectory
 from typing import cast
 
 from forecaster.config.training import Effort, TrainingSettings
-from forecaster.core.clock import HOUR
 from forecaster.core.history import History
 from forecaster.core.progress import Progress, part, silent
 from forecaster.ensemble.model import Model
@@ -58,9 +57,7 @@ def run_challenge(task: Challenge) -> Challenger:
 def put_on_trial(files: Files, champion: Model | None, history: History, until: int) -> Challenger:
     """The model is judged as loaded from its files, since those are what would be used."""
     model = unpack(files)
-    # Where the measurements ended long ago, there is nothing to learn from forecasting the time since.
-    measured = [int(step["ghi"].known.max()) for step in (history.hourly, history.daily) if "ghi" in step]
-    verdict = _verdict(model, champion, history, min(until, max(measured, default=until) + HOUR))
+    verdict = _verdict(model, champion, history, until)
     manifest = Manifest(
         forecaster_version=metadata.version("forecaster"),
         site=model.site,

@@ -86,12 +86,12 @@ def latest_issue(store: Store, site: str, before: int = 2**62) -> int | None:
     return store.db.execute(query, (site, before)).fetchone()[0]
 
 
-def latest_method(store: Store, site: str) -> str | None:
+def latest_method(store: Store, site: str, before: int = 2**62) -> str | None:
     """Return the method of the newest issue's nearest uncertain period."""
     row = store.db.execute(
         "SELECT method FROM forecasts WHERE site = ? AND issued = ? "
         "ORDER BY cell < 0, horizon <> 'hourly', end LIMIT 1",
-        (site, latest_issue(store, site)),
+        (site, latest_issue(store, site, before)),
     ).fetchone()
     return row[0] if row else None
 
