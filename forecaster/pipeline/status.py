@@ -64,7 +64,7 @@ def site_status(store: Store, config: Config, site: SiteSettings, now: int) -> S
         registry.champion(store, site.name),
         # An issue made while the clock ran ahead says nothing about the present.
         forecasts.latest_issue(store, site.name, before=now + 1),
-        forecasts.latest_method(store, site.name),
+        forecasts.latest_method(store, site.name, before=now + 1),
         next(iter(requests.recent(store, site.name)), None),
         verification.verified_at(store, site.name),
         verification.scores(store, site.name),
