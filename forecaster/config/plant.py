@@ -34,7 +34,7 @@ class PlantSettings(Section):
     """The usual daytime air temperature in °C: one number, or twelve from January on."""
     albedo: float = Field(0.2, ge=0, le=1, strict=True)
     """The share of light that the ground reflects."""
-    uncertainty: float = Field(0.05, ge=0, le=0.3, strict=True)
+    uncertainty: float = Field(0.1, ge=0, le=0.3, strict=True)
     """The error of turning radiation into power, as a relative standard deviation. It widens the intervals."""
 
     @field_validator("temp_air", mode="before")

@@ -14,7 +14,7 @@ from forecaster.plant import power_curves
 from forecaster.store.database import Store
 
 MEASUREMENT = "power_forecast"
-UNITS = {HOURLY.name: "kW", DAILY.name: "kWh"}
+UNITS: dict[str, str] = {HOURLY.name: "kW", DAILY.name: "kWh"}
 
 _PERIODS_AT_ONCE = 200
 # A Fibonacci lattice pairs levels of the radiation forecast with errors of the plant model, evenly and without chance.
