@@ -1,6 +1,7 @@
 """Forecasts and their intervals against the site's local time."""
 
 from datetime import datetime
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -44,7 +45,8 @@ def _draw_forecast(plot: Plot, x: Floats, rows: pd.DataFrame) -> None:
         shown = chosen | np.r_[False, chosen[:-1]] if x.shape[1] == 1 else chosen
         across = np.where(shown[:, None], x, np.nan).ravel()
         for low, high, band in BANDS:
-            plot.band(across, *np.repeat(rows[[low, high]].to_numpy().T, x.shape[1], axis=1), f"{style} {band}")
+            lower, upper = np.repeat(rows[[low, high]].to_numpy().T, x.shape[1], axis=1)
+            plot.band(across, lower, upper, f"{style} {band}")
         plot.line(across, np.repeat(rows["mean"].to_numpy(), x.shape[1]), style)
 
 
@@ -54,28 +56,36 @@ def _add_tips(plot: Plot, rows: pd.DataFrame, zone: str, pattern: str, unit: str
         plot.tip(row.start, row.end, f"{local(row.start, zone, pattern)}: {amount(row.mean)} {unit}, {spread}")
 
 
+def _mark_days(plot: Plot, first: int, last: int, zone: str) -> None:
+    first_day, last_day = local_day(np.array([first, last]), zone)
+    midnights = day_start(np.arange(first_day + 1, last_day + 1), zone).tolist()
+    for midnight in midnights:
+        plot.upright(midnight, "grid")
+    for start, end in pairwise([first, *midnights, last]):
+        if end - start > DAY / 2:
+            plot.text((start + end) / 2, 0, local(start, zone, "%a %d %b"), "x-label date")
+    for time in range(first, last + 1, HOUR // 4):
+        if (clock := local(time, zone, "%H:%M")) in ("00:00", "06:00", "12:00", "18:00"):
+            plot.x_axis([Tick(time, clock, minor=clock != "12:00")])
+
+
 def hourly_fan(rows: pd.DataFrame, zone: str, unit: str, behind: pd.DataFrame | None = None) -> Markup:
     """Draw the hourly rows of one issue, over a `backdrop` if there is one."""
     issued, last = int(rows["issued"].iloc[0]), int(rows["end"].max())
-    first = issued if behind is None else issued - LEAD_IN
+    first = issued - LEAD_IN
     heights = [] if behind is None else behind[["measured", "clear"]].to_numpy().ravel()
     ticks = round_ticks(np.r_[0, rows["q95"], rows["mean"], heights])
     plot = Plot.over((first, last), ticks)
-    for time in range(first, last + 1, HOUR // 4):
-        if local(time, zone, "%d") != local(time - 1, zone, "%d"):
-            plot.upright(time, "grid")
-            plot.x_axis([Tick(time, local(time, zone, "%a %d %b"))])
-        elif (clock := local(time, zone, "%H:%M")) in ("06:00", "12:00", "18:00"):
-            plot.x_axis([Tick(time, clock, minor=True)])
+    _mark_days(plot, first, last, zone)
     _draw_forecast(plot, rows[["start"]].to_numpy() + HOUR / 2, rows)
     if behind is not None:
         plot.line(behind["middle"], behind["clear"], "clear")
         plot.line(behind["middle"], behind["measured"], "measured")
         plot.dots(behind["middle"], behind["measured"].where(behind["measured"] > 1), "measured", 2)
-        plot.upright(issued, "issued")
-        plot.text(issued, ticks[-1].at, "issued", "above")
+    plot.upright(issued, "issued")
+    plot.text(issued, ticks[-1].at, "issued", "above")
     _add_tips(plot, rows[rows["q95"] > 0], zone, "%a, hour from %H:%M", unit)
-    return plot.render(f"Hourly forecast in {unit}, issued {local(issued, zone, '%d %b %Y %H:%M')} local time")
+    return plot.render(f"Hourly forecast in {unit}, issued {local(issued, zone, '%d %b %Y %H:%M')} local time", "dated")
 
 
 def period_boxes(rows: pd.DataFrame, zone: str, unit: str, measured: Floats | None = None) -> Markup:
@@ -89,7 +99,7 @@ def period_boxes(rows: pd.DataFrame, zone: str, unit: str, measured: Floats | No
     plot.dots((start + end) / 2, seen, "measured", 1.6 if crowded else 3)
 
     monthly = rows["horizon"].iloc[0] == "monthly"
-    pattern = "%b %Y" if monthly or end[-1] - start[0] > 400 * DAY else "%d %b" if len(rows) > 7 else "%a %d"
+    pattern = "%b %Y" if monthly or end[-1] - start[0] > 400 * DAY else "%d %b" if len(rows) > 7 else "%a"
     first_day, last_day = local_day(np.array([start[0], start[-1]]), zone)
     middles = (start + end) / 2 if monthly else day_start(np.arange(first_day, last_day + 1), zone) + DAY / 2
     labelled = middles[:: -(-len(middles) // 8)]

@@ -33,5 +33,6 @@ def test_numbers_keep_three_figures_and_mark_what_is_missing():
 def test_days_are_marked_at_local_midnight_across_a_change_of_the_clocks():
     site = Site("adelaide", -34.9, 138.6, 50, "Australia/Adelaide")
     chart = hourly_fan(table(site, parse_time("2024-10-05T00:00"), ["hourly"]), site.timezone, "W/m²")
-    marks = {label: float(x) for x, label in re.findall(r'"x-label" x="([\d.]+)%" y="100%">([^<]+)', chart)}
-    assert marks == pytest.approx({"Sun 06 Oct": 14.5 / 0.48, "Mon 07 Oct": 37.5 / 0.48}, abs=0.01)
+    midnights = [float(x) * 0.72 - 24 for x in re.findall(r'x="([\d.]+)%" y="100%">00:00', chart)]
+    assert midnights == pytest.approx([-9.5, 14.5, 37.5], abs=0.01)
+    assert re.findall(r'date"[^>]*>([^<]+)', chart) == ["Fri 04 Oct", "Sat 05 Oct", "Sun 06 Oct"]

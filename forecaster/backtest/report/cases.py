@@ -78,6 +78,7 @@ def _record(history: History, horizon: Horizon, starts: Times) -> _Record:
     start = edges[:-1]
     watts = observed_watts(history, horizon, start, _HINDSIGHT).astype(float)
     clear = sun.over(history.site, start, edges[1:]).clear
+    slot: Ints
     if horizon is HOURLY:
         counts = sun.over(history.site, start + HOUR // 2, start + HOUR // 2).height > _DAYLIGHT_HEIGHT
         scale, slot = clear.clip(_LEAST_HOURLY_SCALE), start // HOUR % 24

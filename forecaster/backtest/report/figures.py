@@ -99,14 +99,17 @@ class Contender(NamedTuple):
 
 def contenders(group: Scores, members: Sequence[str]) -> list[Contender]:
     """List the issued forecast, the members from the best, and the references. A member keeps its mark throughout."""
-    names = {"persistence": "Persistence", "cliper": "CLIPER", "climatology": "Climatology"}
+    names = {"persistence": "persistence", "cliper": "CLIPER", "climatology": "climatology"}
     marks = {"persistence": "P", "cliper": "C", "climatology": "K"}
     numbers = {name: number for number, name in enumerate(members)}
     best_first = sorted(group["members"].items(), key=lambda item: item[1]["rmse"] / (item[1]["issued_rmse"] or 1))
     return [
         Contender("As issued", "", "forecast", group),
         *(Contender(name, str(numbers[name] + 1), f"s{numbers[name] % COLOURS}", its) for name, its in best_first),
-        *(Contender(names[name], marks[name], "reference", its) for name, its in group["references"].items()),
+        *(
+            Contender(f"Reference: {names[name]}", marks[name], "reference", its)
+            for name, its in group["references"].items()
+        ),
     ]
 
 
@@ -123,7 +126,7 @@ def taylor(field: Sequence[Contender]) -> Markup:
     turn = np.linspace(0, np.pi, 121)
     for radius in np.arange(0.25, reach + 0.01, 0.25):
         plot.line(radius * np.cos(turn[:61]), radius * np.sin(turn[:61]), "axis" if radius in (1, reach) else "grid")
-        plot.x_axis([Tick(radius, "measured" if radius == 1 else f"{radius:g}")])
+        plot.x_axis([Tick(radius, f"{radius:g}")])
         plot.text(0, radius, f"{radius:g}", "y-label")
     for r in (0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99):
         x, y = reach * r, reach * np.sqrt(1 - r**2)
@@ -133,7 +136,7 @@ def taylor(field: Sequence[Contender]) -> Markup:
         across, up = 1 + error * np.cos(turn), error * np.sin(turn)
         plot.line(across, np.where(np.hypot(across, up) <= reach, up, np.nan), "guide")
     plot.line([0, 0, reach], [reach, 0, 0], "axis")
-    plot.dots([1], [0], "measured", 4)
+    plot.dots([1], [0], "measured", 4, "The measurements")
     places = np.array([ratio * complex(r, np.sqrt(1 - r**2)) for _, r, ratio in drawn])
     for (contender, r, ratio), place in zip(reversed(drawn), places[::-1], strict=True):
         x, y = place.real, place.imag

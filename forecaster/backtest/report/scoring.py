@@ -57,7 +57,7 @@ def _rival_scores(rows: pd.DataFrame, forecast: Floats) -> Scores:
     )
     # Rows about one day share their weather, so the day is the test's sample; days less than a lead apart overlap.
     sample = np.unique(block, return_inverse=True)[1]
-    losses = [np.bincount(sample, (means - observed) ** 2) for means in (mean, forecast[has])]
+    losses = [np.bincount(sample, (means - observed) ** 2).astype(float) for means in (mean, forecast[has])]
     test = diebold_mariano(losses[0], losses[1], int((block - issue_block).max()) + 1)
     return _point_scores(forecast[has], observed, previous) | {
         "issued_rmse": point.rmse(mean, observed),

@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -15,7 +15,10 @@ from forecaster.daemon.page.latest import latest_forecast
 from forecaster.pipeline import power
 from forecaster.store.database import Store
 
-UNITS = {"forecast": {name: horizon.unit for name, horizon in HORIZONS.items()}, "power": power.UNITS}
+UNITS: dict[str, Mapping[str, str]] = {
+    "forecast": {name: horizon.unit for name, horizon in HORIZONS.items()},
+    "power": power.UNITS,
+}
 """By product and horizon."""
 
 
