@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from forecaster.backtest.report import Evidence
-from forecaster.backtest.run import Plan, backtest
+from forecaster.backtesting.report import Evidence
+from forecaster.backtesting.run import Plan, backtest
 from forecaster.config import load_config
 from forecaster.core.calendar import day_start
 from forecaster.core.clock import DAY, iso, parse_time

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from forecaster.backtest.run import Plan, backtest
+from forecaster.backtesting.run import Plan, backtest
 from forecaster.config import Config, SiteSettings
 from forecaster.core import sun
 from forecaster.core.calendar import day_start, local_day, to_seconds

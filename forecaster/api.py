@@ -33,7 +33,7 @@ def backtest(
     member: str | None = None,
 ) -> pd.DataFrame:
     """Return what would have been issued from `since` to before `until`, as `forecaster backtest` does."""
-    from forecaster.backtest import run
+    from forecaster.backtesting import run
 
     plan = run.Plan(parse_time(since), parse_time(until), effort, run.interval(retrain_every), issue_hours, member)
     return public(pd.concat(evidence.forecasts for evidence in run.backtest(config, config.select(site), plan)))

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from forecaster.backtest.replay import last_modes
-from forecaster.backtest.report import Evidence, draw_fan
-from forecaster.backtest.run import write_results
+from forecaster.backtesting.replay import last_modes
+from forecaster.backtesting.report import Evidence, draw_fan
+from forecaster.backtesting.run import write_results
 from forecaster.config import Config
 from forecaster.core.calendar import to_datetimes, to_seconds
 from forecaster.core.clock import DAY, HOUR, hour_mark, parse_time

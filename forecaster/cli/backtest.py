@@ -24,8 +24,8 @@ def backtest(
     member: Annotated[str | None, typer.Option(metavar="NAME", help="Run one member alone.")] = None,
 ) -> None:
     """Forecast a past period as the daemon would have, and score the result."""
-    from forecaster.backtest import run
-    from forecaster.backtest.report import summary_table
+    from forecaster.backtesting import run
+    from forecaster.backtesting.report import summary_table
     from forecaster.config import load_config
 
     settings = load_config(config)

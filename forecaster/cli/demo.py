@@ -30,7 +30,7 @@ def demo(
     from pydantic import ValidationError
 
     from forecaster import demo
-    from forecaster.backtest.report import summary_table
+    from forecaster.backtesting.report import summary_table
     from forecaster.core.logs import configure_logging
     from forecaster.daemon.server import Server
     from forecaster.sinks import influx

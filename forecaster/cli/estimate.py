@@ -44,7 +44,7 @@ def estimate(
     csv: Annotated[bool, typer.Option("--csv", help="Print every quantile, as CSV.")] = False,
 ) -> None:
     """Estimate past radiation from the same period's weather, where it was not measured. Nothing is stored or sent."""
-    from forecaster.backtest.run import _history
+    from forecaster.backtesting.run import _history
     from forecaster.config import load_config
     from forecaster.ensemble import estimation
 

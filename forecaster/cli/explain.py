@@ -33,7 +33,7 @@ def explain(
     csv: Annotated[bool, typer.Option("--csv", help="Print every input, as CSV.")] = False,
 ) -> None:
     """Rank a site's inputs, and measure and plot their main and total effects on the clear-sky index."""
-    from forecaster.backtest.run import _history
+    from forecaster.backtesting.run import _history
     from forecaster.charts.effects import draw_effects
     from forecaster.config import load_config
     from forecaster.ensemble import explanation

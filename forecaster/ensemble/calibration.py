@@ -48,7 +48,7 @@ def fit_corrections(examples: Examples, quantiles: Floats, cells: Ints) -> Float
     scores = distribution.score_of(quantiles, examples.target)[counted]
     cells, days = cells[counted], periods.start[counted] // DAY
     corrections = np.zeros(SHAPE)
-    for width, doubt in ((CELLS_PER_LEAD, 1), (SKIES, 6), (1, 6)):
+    for width, doubt in ((CELLS_PER_LEAD, 1), (SKIES, 6), (1, 3)):
         for first in np.unique(cells // width) * width:
             rows = (cells >= first) & (cells < first + width)
             count = len(np.unique(days[rows]))

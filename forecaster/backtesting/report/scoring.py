@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forecaster.backtest.report.cases import REFERENCES, Cases
-from forecaster.backtest.report.evidence import Evidence
+from forecaster.backtesting.report.cases import REFERENCES, Cases
+from forecaster.backtesting.report.evidence import Evidence
 from forecaster.core.arrays import Floats
 from forecaster.core.clock import iso
 from forecaster.core.forecast import LEVELS, QUANTILES

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from forecaster.backtest.report.cases import Cases
-from forecaster.backtest.report.evidence import Evidence, Modes
-from forecaster.backtest.report.scoring import Scores
+from forecaster.backtesting.report.cases import Cases
+from forecaster.backtesting.report.evidence import Evidence, Modes
+from forecaster.backtesting.report.scoring import Scores
 from forecaster.charts import fans
 from forecaster.charts.plot import Plot, Tick, round_ticks
 from forecaster.charts.templates import amount

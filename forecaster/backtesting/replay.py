@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import structlog
 
-from forecaster.backtest.report import Evidence, Modes
+from forecaster.backtesting.report import Evidence, Modes
 from forecaster.config.training import Effort, TrainingSettings
 from forecaster.core.arrays import Floats, Times
 from forecaster.core.calendar import local_day

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from forecaster.backtest.report.evidence import Evidence
+from forecaster.backtesting.report.evidence import Evidence
 from forecaster.core import sun
 from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.calendar import day_start, first_day, local_day, month_of

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
-from forecaster.backtest.report import Evidence, Modes, draw_fan, summary_table, write_report
-from forecaster.backtest.report.cases import REFERENCES, gather
+from forecaster.backtesting.report import Evidence, Modes, draw_fan, summary_table, write_report
+from forecaster.backtesting.report.cases import REFERENCES, gather
 from forecaster.core import sun
 from forecaster.core.calendar import day_start
 from forecaster.core.clock import DAY, HOUR, parse_time

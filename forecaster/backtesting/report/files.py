@@ -1,10 +1,10 @@
 import json
 from pathlib import Path
 
-from forecaster.backtest.report import figures
-from forecaster.backtest.report.cases import gather
-from forecaster.backtest.report.evidence import Evidence
-from forecaster.backtest.report.scoring import SEASONS, Scores, score
+from forecaster.backtesting.report import figures
+from forecaster.backtesting.report.cases import gather
+from forecaster.backtesting.report.evidence import Evidence
+from forecaster.backtesting.report.scoring import SEASONS, Scores, score
 from forecaster.charts.fans import local
 from forecaster.charts.templates import environment
 from forecaster.core.horizon import HORIZONS
@@ -18,7 +18,7 @@ def write_report(folder: Path, evidence: Evidence) -> Scores:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "scores.json").write_text(json.dumps(scores, indent=1, allow_nan=False) + "\n", "utf-8")
 
-    template = environment("forecaster.backtest.report").get_template("report.html")
+    template = environment("forecaster.backtesting.report").get_template("report.html")
     page = template.render(
         scores=scores,
         evidence=evidence,

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from forecaster.backtest.replay import Replay, replay
-from forecaster.backtest.report import Evidence, write_report
+from forecaster.backtesting.replay import Replay, replay
+from forecaster.backtesting.report import Evidence, write_report
 from forecaster.config import Config, SiteSettings
 from forecaster.config.fields import parse_duration
 from forecaster.config.members import check_member

@@ -1,0 +1,166 @@
+"""The backtest and the daemon, from files to forecasts."""
+
+import json
+from io import StringIO
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import forecaster
+from forecaster.core.calendar import to_datetimes
+from forecaster.core.clock import DAY, HOUR, iso
+from forecaster.core.forecast import COLUMNS, QUANTILES, public
+from forecaster.daemon.jobs import Jobs
+from tests.support import command
+from tests.support.weather import FIRST, history
+
+START = FIRST + 70 * DAY - 10 * HOUR
+NUMBERS = ["mean", *QUANTILES]
+SITE = """
+[retrain]
+effort = "quick"
+
+[[sites]]
+name = "lake, east"
+latitude = 41.9
+longitude = -87.6
+elevation = 180
+timezone = "America/Chicago"
+"""
+SOURCES = """
+[[sites.sources]]
+kind = "table"
+path = "observed.csv"
+label = "end"
+
+[[sites.sources]]
+kind = "nwp_table"
+path = "nwp.csv"
+label = "end"
+delay = "8h"
+"""
+
+
+class Farm:
+    def __init__(self, folder):
+        whole = history(80)
+        runs = whole.nwp["model"]
+        self.observed = pd.DataFrame({name: series.value.round(1) for name, series in whole.hourly.items()})
+        self.observed.insert(0, "time", whole.hourly["ghi"].start + HOUR)
+        self.nwp = pd.DataFrame({"run_time": runs.run_time, "time": runs.start + HOUR, **runs.values}).round(1)
+        self.folder, self.file = folder, folder / "site.toml"
+        folder.mkdir(exist_ok=True)
+        self.file.write_text(SITE + SOURCES)
+
+    def write(self, arrived_by=np.inf):
+        observed = self.observed[self.observed["time"] <= arrived_by]
+        nwp = self.nwp[self.nwp["run_time"] + 8 * HOUR <= arrived_by]
+        for name, rows in (("observed", observed), ("nwp", nwp)):
+            stamps = {column: to_datetimes(rows[column]) for column in rows if column.endswith("time")}
+            rows.assign(**stamps).to_csv(self.folder / f"{name}.csv", index=False)
+        return forecaster.load_config(self.file)
+
+
+def test_changing_all_that_arrives_after_a_time_changes_no_forecast_up_to_it(tmp_path):
+    farm, random = Farm(tmp_path), np.random.default_rng(0)
+    time = START + 3 * DAY + 3 * HOUR
+
+    def issued():
+        return forecaster.backtest(farm.write(), iso(START), iso(time + 6 * HOUR), retrain_every="3d")
+
+    before = issued()
+    for rows, late in ((farm.observed, farm.observed["time"] > time), (farm.nwp, farm.nwp["run_time"] + 8 * HOUR > time)):
+        for column in rows.columns.difference(["time", "run_time"]):
+            rows.loc[late, column] *= np.where(random.random(late.sum()) < 0.2, np.nan, random.random(late.sum()))
+    farm.observed["pressure"] = np.where(farm.observed["time"] > time, random.normal(1e5, 300, 80 * 24), np.nan)
+    after = issued()
+
+    early = before["issued"] <= iso(time)
+    assert before.loc[early, "model"].nunique() == 2
+    assert before["method"].str.startswith("ensemble").any()
+    pd.testing.assert_frame_equal(before[early], after[early], check_exact=True)
+    assert not np.allclose(before.loc[~early, NUMBERS], after.loc[~early, NUMBERS], atol=1)
+    assert not (tmp_path / "state").exists()
+
+
+def test_the_daemon_replayed_issues_what_the_backtest_does(tmp_path):
+    """The days replayed include a change to daylight saving time, and three lessons for the calibration."""
+    farm, now, live = Farm(tmp_path), START, []
+    with Jobs(farm.write(now), lambda: now) as jobs:
+        jobs.ingest()
+        jobs.retrain()
+        jobs.wait_for_training()
+        for hour in range(START, START + 3 * DAY, 3 * HOUR):
+            now = hour + 300
+            farm.write(now)
+            live.append(jobs.cycle()["lake, east"].forecasts)
+    live, config = public(pd.concat(live)), farm.write()
+    state = {file: file.read_bytes() for file in config.state_dir.rglob("*") if file.is_file()}
+
+    hours = range(START // HOUR % 3, 24, 3)
+    replayed = forecaster.backtest(config, iso(START), iso(START + 3 * DAY), issue_hours=hours)
+
+    assert live["method"].iloc[0] == "ensemble"
+    labels = ["site", "horizon", "issued", "start", "end", "lead", "method"]
+    pd.testing.assert_frame_equal(live[labels], replayed[labels])
+    # One step of rounding, since float32 sums differ in their last digit with the size of a batch.
+    step = np.where(live["horizon"] == "hourly", 0.011, 0.0011)
+    assert (np.abs(live[NUMBERS] - replayed[NUMBERS]).max(axis=1) <= step).all()
+    assert state == {file: file.read_bytes() for file in config.state_dir.rglob("*") if file.is_file()}
+
+
+def test_forecast_answers_for_a_new_site_and_the_first_issue_stands(tmp_path):
+    farm = Farm(tmp_path)
+    farm.write(FIRST)
+    farm.file.write_text(SITE)
+    first = command.forecaster("forecast", "--config", farm.file, "--at", "2023-03-01T18:20", "--csv")
+    assert first.returncode == 0, first.stderr
+    table = pd.read_csv(StringIO(first.stdout))
+    assert tuple(table) == COLUMNS
+    assert table.loc[0, ["site", "issued", "end", "lead"]].tolist() == [
+        *("lake, east", "2023-03-01T18:00:00Z", "2023-03-01T19:00:00Z", 1)
+    ]
+    assert set(table["method"]) == {"fallback-climatology"}
+
+    farm.file.write_text(SITE + SOURCES)
+    config = farm.write()
+    again = forecaster.forecast(config, at="2023-03-01T18:00")
+    np.testing.assert_array_equal(again[NUMBERS], table[NUMBERS])
+    following = forecaster.forecast(config, at="2023-03-01T19:00")
+    assert following["method"].iloc[0] == "fallback-persistence"
+    assert "monthly" in set(again["horizon"]) - set(following["horizon"])
+    with pytest.raises(forecaster.ForecasterError, match="has not come yet"):
+        forecaster.forecast(config, at="2999-01-01")
+
+
+def test_backtest_writes_every_site_and_a_report_for_each(tmp_path):
+    farm = Farm(tmp_path)
+    farm.write()
+    farm.file.write_text(SITE + SOURCES + SITE[SITE.index("[[sites]]") :].replace("lake, east", "new/site"))
+    period = ("--from", iso(FIRST + 5 * DAY), "--until", iso(FIRST + 7 * DAY), "--issue-hours", "8,20")
+    done = command.forecaster("backtest", "--config", farm.file, *period, "--out", tmp_path / "out")
+    assert done.returncode == 0, done.stderr
+    table = pd.read_csv(tmp_path / "out" / "forecasts.csv")
+    assert table.groupby("site")["issued"].nunique().to_dict() == {"lake, east": 4, "new/site": 4}
+    assert len([json.loads(file.read_text()) for file in (tmp_path / "out").glob("*/scores.json")]) == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("--from", "soon"), "'soon' is not a time"),
+        (("--until", "2020-01-01"), "no issue falls"),
+        (("--issue-hours", "25"), "from 0 to 23"),
+        (("--retrain-every", "often"), "write never, or a time like 30d"),
+        (("--member", "oracle"), "no member is called 'oracle'"),
+        (("--site", "moon"), "no site is called 'moon'"),
+        ((), "observed.csv"),
+    ],
+)
+def test_bad_input_is_named_with_no_traceback(tmp_path, arguments, message):
+    period = ("--from", "2023-03-01", "--until", "2023-03-02")
+    done = command.forecaster("backtest", "--config", Farm(tmp_path).file, *period, "--out", tmp_path, *arguments)
+    assert done.returncode == 2
+    assert message in done.stderr and "Traceback" not in done.stderr
+    assert not list(tmp_path.glob("forecasts.*"))

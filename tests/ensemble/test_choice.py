@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+
+from forecaster.core.clock import DAY
+from forecaster.core.horizon import HOURLY
+from forecaster.ensemble.calibration import correct, fit_corrections
+from forecaster.ensemble.choice import Choice, choice_for, choose
+from forecaster.ensemble.groups import Group, cells_of, groups_of
+from forecaster.features.build import Moments
+from forecaster.features.examples import examples
+from forecaster.features.spec import FeatureSpec
+from forecaster.features.table import Examples
+from forecaster.models.distribution import SCORES
+from tests.support.weather import FIRST, history
+
+NEXT_HOUR, TOMORROW = Group(0, True, False), Group(3, True, False)
+
+
+@pytest.fixture(scope="module")
+def features():
+    until = FIRST + 150 * DAY
+    rows = examples(history(150, nwp=False), FeatureSpec(), Moments.hourly(FIRST, until), [HOURLY], until)
+    return rows[HOURLY].features
+
+
+def around(middle, deviation):
+    return middle[:, None] + deviation * SCORES
+
+
+def test_each_lead_gets_the_member_that_is_good_at_it(features):
+    target = np.random.default_rng(0).normal(0.7, 0.15, len(features))
+    flat, near = np.full(len(features), 0.7), features.periods.step == 1
+    predictions = {
+        "climatology": around(flat, 0.15),
+        "near": around(np.where(near, target, 0.2), 0.02),
+        "far": around(np.where(near, 0.2, target), 0.02),
+    }
+    choices = choose(Examples(features, target), predictions)
+    assert choices[NEXT_HOUR.number].weights == {"near": 1}
+    assert choices[TOMORROW.number].weights == {"far": 1}
+    assert "below climatology's" in choices[TOMORROW.number].reason
+
+
+def test_members_with_opposite_errors_are_blended_and_one_that_knows_nothing_is_not(features):
+    random = np.random.default_rng(0)
+    target, error = random.normal(0.7, 0.15, len(features)), random.normal(0, 0.05, len(features))
+    usual = {"climatology": around(np.full(len(features), 0.7), 0.15)}
+    pair = {"high": around(target + error, 0.01), "low": around(target - error, 0.01)}
+    assert choose(Examples(features, target), usual | pair)[TOMORROW.number].weights == {"high": 0.5, "low": 0.5}
+    ignorant = {"noise": around(0.7 + error, 0.15)}
+    assert choose(Examples(features, target), usual | ignorant)[TOMORROW.number].weights["climatology"] > 0.9
+
+
+def test_inputs_that_validation_never_saw_borrow_a_blend_or_fall_back():
+    known = {TOMORROW.number: Choice({"network": 1.0}, "persistence", "")}
+    assert choice_for(TOMORROW._replace(nwp=True), known).weights == {"network": 0.5, "nwp": 0.5}
+    assert choice_for(TOMORROW._replace(sensor=False), known).weights == {"network": 1.0}
+    assert choice_for(NEXT_HOUR, known).weights == {"persistence": 1.0}
+    assert choice_for(Group(1, False, False), {}).weights == {"climatology": 1.0}
+
+
+def test_calibration_mends_each_sky_by_itself(features):
+    random = np.random.default_rng(0)
+    middle = random.choice([0.4, 1.0], len(features))
+    quantiles = around(middle, 0.05)
+
+    def outcome():
+        return middle + random.normal(size=len(features)) * np.where(middle < 0.5, 0.08, 0.03)
+
+    cells = cells_of(groups_of(features), quantiles)
+    corrected = correct(quantiles, cells, fit_corrections(Examples(features, outcome()), quantiles, cells))
+    later = outcome()
+    covered = (corrected[:, 1] <= later) & (later <= corrected[:, -2])
+    assert covered[middle < 0.5].mean() == pytest.approx(0.9, abs=0.04)
+    assert covered[middle > 0.5].mean() == pytest.approx(0.9, abs=0.04)
