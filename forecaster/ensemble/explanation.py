@@ -13,6 +13,7 @@ from forecaster.ensemble.forecasting import horizons_of
 from forecaster.features.examples import examples, training_moments
 from forecaster.features.spec import choose_inputs
 from forecaster.features.table import Examples
+from forecaster.features.timeline import DAYLIGHT
 from forecaster.features.truth import radiation_starts
 from forecaster.models.base import draw, lead_groups, learnable
 from forecaster.selection.registry import select
@@ -81,7 +82,9 @@ def _ahead(history: History, until: int, leads: str) -> Examples | None:
     if not len(moments.issued):
         return None
     rows = examples(history, choose_inputs(history, until), moments, [horizon], until)[horizon]
-    return rows.take(lead_groups(rows.features) == place)
+    # At twilight the index mostly tells how low the sun is.
+    lit = rows.features.periods.clear >= (DAYLIGHT if horizon.name == "hourly" else 0)
+    return rows.take(lit & (lead_groups(rows.features) == place))
 
 
 def _same_day(history: History) -> Examples | None:

@@ -30,8 +30,7 @@ class TabularMember(PointMember[Arrays]):
 
     def _table(self, fitted: Arrays, features: Features) -> Floats:
         centre, deviation, low, high = fitted["moments"]
-        scaled = np.nan_to_num((features.matrix() - centre) / deviation).clip(low, high)
-        return scaled if scaled.shape[1] else np.zeros((len(features), 1), np.float32)
+        return np.nan_to_num((features.matrix() - centre) / deviation).clip(low, high)
 
     def _begin(self, examples: Examples, options: Options) -> Arrays:
         """Return what `_table` needs."""
