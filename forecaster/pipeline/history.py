@@ -16,7 +16,7 @@ from forecaster.store.database import Store
 from forecaster.store.observations import Key
 from forecaster.store.source_state import BLOCK
 
-FOREVER = 2**40
+_FOREVER = 2**40
 _LONGEST_PERIOD = 32 * DAY
 
 
@@ -25,12 +25,12 @@ def load_history(store: Store, site: SiteSettings, since: int | None = None, unt
 
     Delays, the order of sources and the quality settings are applied here, so they need no new ingest.
     """
-    since, until = -FOREVER if since is None else since, FOREVER if until is None else until
+    since, until = -_FOREVER if since is None else since, _FOREVER if until is None else until
     steps: dict[str, dict[str, Measured]] = {step: {} for step in PATIENCE}
     with _one_view(store):
         for (step, variable), choice in _choices(store, site, since, until):
             whole = choice.measured
-            first = choice.start[choice.end > since].min(initial=FOREVER)
+            first = choice.start[choice.end > since].min(initial=_FOREVER)
             own = slice(*whole.start.searchsorted([first, until]))
             if len(whole.start[own]):
                 steps[step][variable] = Measured(whole.start[own], whole.value[own], whole.known[own], whole.delay)
@@ -85,4 +85,4 @@ def _choices(
 
 def _one_for_a_period(entries: Entries) -> Entries:
     entries = entries[np.lexsort((entries["known"], entries["start"]))]
-    return entries[np.diff(entries["start"], prepend=-FOREVER) != 0]
+    return entries[np.diff(entries["start"], prepend=-_FOREVER) != 0]

@@ -1,4 +1,7 @@
-"""Read what is new at a site's sources into the store. It is safe to repeat, and to kill at any moment."""
+"""Read what is new at a site's sources into the store. It is safe to repeat, and to kill at any moment.
+
+numpy, pandas and pvlib take about a second to import, so they wait until there is something new.
+"""
 
 import hashlib
 import json
@@ -13,12 +16,10 @@ from forecaster.config.settings import SiteSettings
 from forecaster.config.sources.base import SourceSettings
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.core.progress import Progress, part, silent
-from forecaster.pipeline.history import FOREVER, flagged_radiation
 from forecaster.sources.base import Part, Rows, Source
 from forecaster.sources.registry import open_source
 from forecaster.store import observations, source_state
 from forecaster.store.database import Store
-from forecaster.store.source_rows import Staged
 from forecaster.store.source_state import PartState
 
 RULES = 1
@@ -198,6 +199,8 @@ class _Reader:
         return failure
 
     def _read_part(self, offered: Part) -> None:
+        from forecaster.store.source_rows import Staged
+
         staged, rejected = Staged(), 0
         reasons: list[str] = []
         try:
@@ -223,7 +226,6 @@ class _Reader:
         source_state.derive_for(store, reading, _digest(asdict(site), RULES))
         changed = []
         if source_state.pending(store, reading):
-            # pvlib takes most of a second to import, which an ingest with nothing new is spared.
             from forecaster.pipeline.derive import derive, sun_findings
 
             changed = derive(store, site, reading, f"checking {site.name}/{self.settings.id}", progress)
@@ -254,8 +256,10 @@ def _count_flags(store: Store, site: SiteSettings, changed: list[tuple[int, int]
     sources = [source.model_dump(include=_APPLIED_ON_LOADING) for source in site.sources]
     settings = _digest(site.quality.model_dump(), sources, source_state.in_use(store, site.name))
     if observations.flagged_under(store, site.name) != settings:
-        changed = [(-FOREVER, FOREVER)]
+        changed = [(2 * _EARLIEST, 2 * _LATEST)]
     if changed:
+        from forecaster.pipeline.history import flagged_radiation
+
         since, until = min(first for first, _ in changed), max(last for _, last in changed)
         observations.save_flagged(
             store, site.name, settings, since, until, list(flagged_radiation(store, site, since, until))

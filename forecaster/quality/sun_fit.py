@@ -80,8 +80,11 @@ def planes(samples: Samples, site: Site) -> Iterator[tuple[int, str, Floats]]:
     declination = declination_spencer71(to_datetimes(samples.start).day_of_year.to_numpy())
     latitude = np.radians(np.clip(site.latitude, -89, 89))
     north = (np.sin(declination) - np.sin(latitude) * sky.height) / np.cos(latitude)
+    # No panel faces the pole, and such a plane would fit a clear sky that is merely brighter than the model at dawn.
+    poleward = "north" if site.latitude > 15 else "south" if site.latitude < -15 else "neither"
+    facings = [(eighth, facing) for eighth, facing in enumerate(_FACINGS) if poleward not in facing]
     for tilt in (15, 25, 35, 50):
-        for eighth, facing in enumerate(_FACINGS):
+        for eighth, facing in facings:
             azimuth, slope = eighth * np.pi / 4, np.radians(tilt)
             incidence = np.cos(slope) * sky.height + np.sin(slope) * (
                 np.sin(azimuth) * sky.east + np.cos(azimuth) * north

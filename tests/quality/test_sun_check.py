@@ -9,6 +9,8 @@ from forecaster.core.calendar import to_datetimes, to_seconds
 from forecaster.core.clock import DAY, HOUR, MINUTE, parse_time
 from forecaster.core.site import Site
 from forecaster.quality.sun_check import check
+from forecaster.sources import ndbc
+from forecaster.sources.hints import Hints
 from tests.support.feeds import JUNE, cloudy, farm, rows
 
 PENN_STATE = Site("penn-state", 40.72012, -77.93085, 376, "America/New_York")
@@ -84,6 +86,12 @@ def test_a_tilted_sensor(year, azimuth, facing):
     sky = position["zenith"], position["azimuth"], split["dni"], ghi, split["dhi"]
     plane = pvlib.irradiance.get_total_irradiance(30, azimuth, *sky)["poa_global"]
     assert f"° to the {facing}:" in said(year.assign(ghi=plane.to_numpy()))
+
+
+def test_bright_dawns_over_a_lake_are_not_a_tilt(data):
+    [buoy] = ndbc.read_file(data / "formats/ndbc/45027.srad", Hints())
+    july = buoy.frame[buoy.frame["end"] >= parse_time("2018-06-27")]
+    assert check(july, Site("buoy", 46.86, -91.93, 0, "America/Chicago")) == []
 
 
 def test_one_day_of_minutes_is_enough_for_a_wrong_zone():
