@@ -9,7 +9,7 @@ export FORECASTER_CONFIG="${FORECASTER_CONFIG:-/etc/forecaster/forecaster.toml}"
 export CREDENTIALS_DIRECTORY="${CREDENTIALS_DIRECTORY:-/etc/forecaster/credentials}"
 
 # These leave the state alone, and read and write the caller's own files.
-case "${1:---help}" in demo | inspect | init | backtest) exec "$program" "$@" ;; esac
+case "${1:---help}" in demo | inspect | init) exec "$program" "$@" ;; esac
 case " ${*:---help} " in *" --help "*) exec "$program" "$@" ;; esac
 
 if [ "$(id -u)" != "$(id -u "$user")" ]; then

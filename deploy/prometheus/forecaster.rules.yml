@@ -1,0 +1,92 @@
+# forecaster_problems counts what `forecaster status` says needs a person, so both have the same limits.
+groups:
+  - name: forecaster
+    rules:
+      - alert: ForecasterDown
+        expr: up{job="forecaster"} == 0 or absent(up{job="forecaster"}) or forecaster_scheduler_stuck == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The forecaster is unreachable or stuck, and issues nothing."
+          runbook_url: docs/operations.md#forecasterdown
+
+      - alert: ForecasterStaleForecast
+        expr: forecaster_problems{topic="forecast"} > 0 or forecaster_status_readable == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.site }} has had no forecast for two hours, or its state cannot be read."
+          runbook_url: docs/operations.md#forecasterstaleforecast
+
+      - alert: ForecasterStaleData
+        expr: forecaster_problems{topic="data"} > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "A source of {{ $labels.site }} fails or is overdue."
+          runbook_url: docs/operations.md#forecasterstaledata
+
+      - alert: ForecasterFallback
+        expr: forecaster_problems{topic=~"model|fallback"} > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "A model of {{ $labels.site }} is unusable, fails or was set aside."
+          runbook_url: docs/operations.md#forecasterfallback
+
+      # Normal at a new site, so `forecaster status` asks nothing of anyone.
+      - alert: ForecasterFallback
+        expr: forecaster_forecast_fallback == 1 unless on (instance, site) forecaster_problems{topic=~"model|fallback"}
+        for: 6h
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.site }} has no trained model yet, and gets the reference forecast."
+          runbook_url: docs/operations.md#forecasterfallback
+
+      - alert: ForecasterOutboxBacklog
+        expr: forecaster_problems{topic="outbox"} > 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "Points of {{ $labels.site }} are not reaching InfluxDB."
+          runbook_url: docs/operations.md#forecasteroutboxbacklog
+
+      - alert: ForecasterRetrainFailed
+        expr: forecaster_problems{topic="retrain"} > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The last retraining of {{ $labels.site }} failed."
+          runbook_url: docs/operations.md#forecasterretrainfailed
+
+      - alert: ForecasterLostSkill
+        expr: forecaster_problems{topic="skill"} > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The forecasts of {{ $labels.site }} are worse than the reference forecast."
+          runbook_url: docs/operations.md#forecasterlostskill
+
+      - alert: ForecasterLostCoverage
+        expr: forecaster_problems{topic="coverage"} > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The 90% intervals of {{ $labels.site }} miss too often."
+          runbook_url: docs/operations.md#forecasterlostcoverage
+
+      - alert: ForecasterDrift
+        expr: forecaster_problems{topic="drift"} > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The sensor, an input or the errors of {{ $labels.site }} have drifted."
+          runbook_url: docs/operations.md#forecasterdrift
+
+      - alert: ForecasterJobFailed
+        expr: forecaster_problems{topic="job"} > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "A job of {{ $labels.site }} keeps failing."
+          runbook_url: docs/operations.md#status
