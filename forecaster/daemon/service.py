@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from typing import TextIO
+from typing import NoReturn, TextIO
 
 import structlog
 
@@ -25,8 +25,8 @@ STOP_GRACE = 3
 log = structlog.get_logger()
 
 
-def run(load: Callable[[], Config], clock: Clock = time.time) -> None:
-    """Run until SIGTERM or SIGINT. `load` reads the settings, at the start and on SIGHUP."""
+def run(load: Callable[[], Config], clock: Clock = time.time) -> NoReturn:
+    """Run until SIGTERM or SIGINT, then end the process. `load` reads the settings, at the start and on SIGHUP."""
     signals: queue.SimpleQueue[int] = queue.SimpleQueue()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda received, _: signals.put(received))
@@ -47,15 +47,15 @@ def _checked(config: Config) -> Config:
     return config
 
 
-def _leave() -> None:
+def _leave() -> NoReturn:
     """Give running jobs a moment, then abandon them: the store rolls back whatever they had not committed."""
     deadline = time.monotonic() + STOP_GRACE
     others = [thread for thread in threading.enumerate() if thread is not threading.current_thread()]
     for thread in others:
         thread.join(max(0.0, deadline - time.monotonic()))
     log.info("stopped")
-    if any(thread.is_alive() for thread in others):
-        os._exit(0)
+    # An ordinary exit would wait for those jobs, and take seconds to unload torch.
+    os._exit(0)
 
 
 class _Daemon:

@@ -4,7 +4,6 @@ import os
 import resource
 import signal
 import socket
-import subprocess
 import time
 from contextlib import suppress
 
@@ -15,8 +14,7 @@ from forecaster.daemon import lock
 from forecaster.store import outbox
 from tests.support.command import forecaster
 from tests.support.daemon import Daemon, Farm, silent_source
-from tests.support.needs import program
-from tests.support.servers import free_port, http, influxd, status_of
+from tests.support.servers import free_port, http, influxd, promtool_complaints, status_of
 
 NOON = parse_time("2024-06-15T18:00Z")
 LATE = 10 * MINUTE
@@ -39,9 +37,7 @@ def test_forecasts_reach_influxdb_and_metrics_pass_promtool(tmp_path):
 
             daemon.until(lambda: daemon.metric("outbox_points_total", outcome="delivered"), "the count")
             metrics = daemon.get("/metrics").text
-            promtool = [program("promtool"), "check", "metrics"]
-            verdict = subprocess.run(promtool, input=metrics, capture_output=True, text=True, check=False)
-            assert (verdict.returncode, verdict.stdout + verdict.stderr) == (0, "")
+            assert not promtool_complaints(metrics)
             assert [daemon.get(path).status_code for path in ("/healthz", "/readyz", "/")] == [200] * 3
 
             second = forecaster("run", "--config", farm.path, env=os.environ | {"TOKEN": "any"})

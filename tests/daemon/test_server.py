@@ -1,6 +1,5 @@
 import re
 import socket
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -18,8 +17,7 @@ from forecaster.monitoring.metrics import METRICS, PREFIX
 from forecaster.store import requests, verification
 from tests.support.daemon import Farm, parse_metrics
 from tests.support.gateway import gateway
-from tests.support.needs import program
-from tests.support.servers import http
+from tests.support.servers import http, promtool_complaints
 
 NOON = parse_time("2024-06-15T18:00Z")
 ODD = 'North "2", Süd'
@@ -91,9 +89,7 @@ def test_every_metric_is_served_and_passes_promtool(server):
     served = set(re.findall(rf"^{PREFIX}(\w+)", text, re.M))
     assert METRICS.keys() - served == {"model_info", "model_age_seconds"}
     assert all(name.startswith("process_") for name in served - METRICS.keys())
-    promtool = [program("promtool"), "check", "metrics"]
-    verdict = subprocess.run(promtool, input=text, capture_output=True, text=True, check=False)
-    assert (verdict.returncode, verdict.stdout + verdict.stderr) == (0, "")
+    assert not promtool_complaints(text)
 
 
 def test_the_reference_lists_every_metric_as_it_is_defined():

@@ -27,11 +27,12 @@ PLACE = {"latitude": 40.05, "longitude": -88.37, "elevation": 230.0, "timezone":
 
 
 def measurements(until, days):
-    """Return hourly radiation under clouds that persist, by the end of each hour."""
+    """Return hourly radiation by the end of each hour. Every other day is dull, which a model learns with ease."""
     hours = days * 24
     first = hour_mark(until) - days * DAY
     noise = np.random.default_rng(1).normal(size=hours + 200)
-    clouds = np.convolve(noise, 0.95 ** np.arange(100), "same")[-hours:]
+    clouds = np.convolve(noise, 0.95 ** np.arange(100), "same")[-hours:] / 3
+    clouds += 4 * np.cos(np.pi * ((first - 18 * HOUR) / DAY + np.arange(hours) / 24))
     ghi = sun.hourly(Site("farm", **PLACE), first, hours).clear * (0.2 + 0.8 / (1 + np.exp(-0.6 * clouds - 0.8)))
     return pd.Series(ghi.round(1), first + HOUR * np.arange(1, hours + 1))
 

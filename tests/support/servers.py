@@ -37,6 +37,12 @@ def status_of(url):
         return None
 
 
+def promtool_complaints(metrics):
+    command = [program("promtool"), "check", "metrics"]
+    verdict = subprocess.run(command, input=metrics, capture_output=True, text=True, check=False)
+    return verdict.stdout + verdict.stderr or verdict.returncode
+
+
 class Server:
     """A process that can be stopped and started again, on the same port and with the same files."""
 
