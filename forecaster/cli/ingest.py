@@ -54,16 +54,17 @@ def _read(
     import structlog
 
     from forecaster.pipeline.deliver import deliver, queue_observations
-    from forecaster.pipeline.ingest import describe
+    from forecaster.pipeline.ingest import describe, share_downloads
     from forecaster.store.database import Store
 
     reports = []
+    share_downloads(config)
     with Store(config.state_dir) as store:
         for site in sites:
             with progress_bar() as progress:
                 report = job(store, site, int(time.time()), progress)
             if report.changed:
-                queue_observations(store, config, site, *report.changed)
+                queue_observations(store, config, site, *report.changed, now=int(time.time()))
             for source in report.sources:
                 print(f"{site.name}/{source}")
             reports.append(report)

@@ -73,13 +73,14 @@ def retrain(
 
 def _ingest(store: Store, config: Config, sites: tuple[SiteSettings, ...]) -> None:
     from forecaster.pipeline.deliver import queue_observations
-    from forecaster.pipeline.ingest import ingest
+    from forecaster.pipeline.ingest import ingest, share_downloads
 
+    share_downloads(config)
     for site in sites:
         with progress_bar() as progress:
             report = ingest(store, site, int(time.time()), progress)
         if report.changed:
-            queue_observations(store, config, site, *report.changed)
+            queue_observations(store, config, site, *report.changed, now=int(time.time()))
         if report.failed:
             print(f"forecaster: {site.name} is trained on what is stored: {report.failure}", file=sys.stderr)
 

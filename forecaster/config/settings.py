@@ -43,6 +43,7 @@ class SiteSettings(Section):
     def _sources_differ(self) -> Self:
         if name := _repeated([source.id for source in self.sources]):
             raise ValueError(f"two sources are called {name!r}: give each its own `name`")
+        self.quality.check_sources([source.id for source in self.sources])
         return self
 
     @property

@@ -16,7 +16,7 @@ from forecaster.daemon.pulse import Pulse
 from forecaster.daemon.training import Training
 from forecaster.pipeline.champion import Champions
 from forecaster.pipeline.deliver import DeliveryReport, deliver, queue_observations
-from forecaster.pipeline.ingest import ingest
+from forecaster.pipeline.ingest import ingest, share_downloads
 from forecaster.pipeline.issue import Issue, issue
 from forecaster.pipeline.retrain import request_if_due
 from forecaster.pipeline.verify import verify
@@ -57,6 +57,7 @@ class Jobs:
         self._published: dict[str, int] = {}
         self._failed_deliveries = 0
         self._delivery_rests = range(0)
+        share_downloads(config)
 
     def reconfigure(self, config: Config) -> None:
         """Use other settings, with the same `state_dir`, from each job's next run."""
@@ -66,6 +67,7 @@ class Jobs:
             self._published = {}
         self.config = config
         self._delivery_rests = range(0)
+        share_downloads(config)
 
     def ingest(self, sites: Sites = None, *, wait: bool = True) -> None:
         """Read the sources. Without `wait`, a site that is waiting for a download is left to finish by itself."""

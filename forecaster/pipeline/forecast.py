@@ -11,7 +11,7 @@ from forecaster.core.clock import hour_mark, iso
 from forecaster.core.errors import InputError
 from forecaster.pipeline.champion import Champions
 from forecaster.pipeline.deliver import deliver, queue_observations
-from forecaster.pipeline.ingest import ingest
+from forecaster.pipeline.ingest import ingest, share_downloads
 from forecaster.pipeline.issue import issue
 from forecaster.store.database import Store
 
@@ -23,13 +23,14 @@ def forecast_once(config: Config, sites: Sequence[SiteSettings], at: int | None)
     now = int(time.time())
     if at is not None and hour_mark(at) > now:
         raise InputError(f"{iso(at)} has not come yet: a forecast issued for it would stand in the way of the real one")
+    share_downloads(config)
     tables, champions = [], Champions()
     with Store(config.state_dir) as store:
         for site in sites:
             report = ingest(store, site, now)
             if report.changed:
-                queue_observations(store, config, site, *report.changed)
-            issued = issue(store, config, site, now if at is None else at, champions)
+                queue_observations(store, config, site, *report.changed, now=now)
+            issued = issue(store, config, site, now if at is None else at, champions, present=at is None)
             if not issued.new:
                 log.info("this hour was issued before, and that forecast stands", site=site.name)
             tables.append(issued.forecasts)

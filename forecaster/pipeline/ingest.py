@@ -12,8 +12,9 @@ from typing import Any
 
 import structlog
 
-from forecaster.config.settings import SiteSettings
+from forecaster.config.settings import Config, SiteSettings
 from forecaster.config.sources.base import SourceSettings
+from forecaster.config.sources.gridded import GridFileSettings, OpenDataSettings
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.core.progress import Progress, part, silent
 from forecaster.sources.base import Part, Rows, Source
@@ -124,6 +125,15 @@ def read_sources(
     if past := [(first, min(last, now)) for first, last in changed if first < now]:
         report.changed = min(first for first, _ in past), max(last for _, last in past)
     return report
+
+
+def share_downloads(config: Config) -> None:
+    """Make every site known before the first is read, so that a file that they share is decoded once for all."""
+    gridded = GridFileSettings | OpenDataSettings
+    if sites := [site for site in config.sites if any(isinstance(source, gridded) for source in site.sources)]:
+        from forecaster.sources.grids.extracts import announce_sites
+
+        announce_sites(cache_folder(config.state_dir), sites)
 
 
 def cache_folder(state_dir: Path) -> Path:

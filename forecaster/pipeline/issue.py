@@ -31,8 +31,10 @@ class Issue:
     """False if the hour had been issued before; then `forecasts` is what was issued."""
 
 
-def issue(store: Store, config: Config, site: SiteSettings, at: float, champions: Champions) -> Issue:
-    """Forecast from the hour mark of `at`, then store and queue the result as one."""
+def issue(
+    store: Store, config: Config, site: SiteSettings, at: float, champions: Champions, *, present: bool = True
+) -> Issue:
+    """Forecast from the hour mark of `at`, the `present` time or a past one, then store and queue the result as one."""
     now = hour_mark(at)
     if _is_issued(store, site, now):
         return Issue(forecasts.load(store, site.name, issued=(now, now)), new=False)
@@ -45,6 +47,9 @@ def issue(store: Store, config: Config, site: SiteSettings, at: float, champions
     earlier = forecasts.latest_issue(store, site.name, before=now)
     opens_day = earlier is None or len(set(local_day(np.array([earlier, now]), site.timezone))) > 1
     tracker = Tracker.from_json(forecasts.calibration_state(store, site.name))
+    if present and tracker.learnt > now:
+        # The clock had run ahead. What was learnt meanwhile came from real outcomes, and stays.
+        tracker.learnt = 0
     # An issue for a past hour must not use, or disturb, what calibration has learnt since.
     in_order = tracker.learnt <= now
     tracker = tracker if in_order else Tracker()

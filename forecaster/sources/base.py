@@ -1,15 +1,18 @@
 """The contract between a source and ingest."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Generic, TypeVar
-
-import pandas as pd
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 from forecaster.config.sources.base import SourceSettings
 from forecaster.core.site import Site
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SettingsT = TypeVar("SettingsT", bound=SourceSettings)
 

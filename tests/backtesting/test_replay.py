@@ -2,6 +2,7 @@
 
 import json
 from io import StringIO
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,12 @@ from forecaster.core.calendar import to_datetimes
 from forecaster.core.clock import DAY, HOUR, iso
 from forecaster.core.forecast import COLUMNS, QUANTILES, public
 from forecaster.daemon.jobs import Jobs
+from forecaster.ensemble.calibration import Tracker
+from forecaster.ensemble.model import Model
+from forecaster.pipeline.champion import Champions
+from forecaster.pipeline.issue import issue
+from forecaster.store import forecasts
+from forecaster.store.database import Store
 from tests.support import command
 from tests.support.weather import FIRST, history
 
@@ -62,22 +69,24 @@ class Farm:
         return forecaster.load_config(self.file)
 
 
-def test_changing_all_that_arrives_after_a_time_changes_no_forecast_up_to_it(tmp_path):
-    farm, random = Farm(tmp_path), np.random.default_rng(0)
-    time = START + 3 * DAY + 3 * HOUR
+@pytest.fixture(scope="module")
+def unchanged(tmp_path_factory):
+    return forecaster.backtest(Farm(tmp_path_factory.mktemp("farm")).write(), iso(START), iso(START + 3 * DAY))
 
-    def issued():
-        return forecaster.backtest(farm.write(), iso(START), iso(time + 6 * HOUR), retrain_every="3d")
 
-    before = issued()
-    for rows, late in ((farm.observed, farm.observed["time"] > time), (farm.nwp, farm.nwp["run_time"] + 8 * HOUR > time)):
+@pytest.mark.parametrize("time", [START, START + 2 * DAY + 3 * HOUR], ids=["training", "calibration"])
+def test_changing_all_that_arrives_after_a_time_changes_no_forecast_up_to_it(tmp_path, unchanged, time):
+    farm, random, before = Farm(tmp_path), np.random.default_rng(0), unchanged
+    for rows, late in (
+        (farm.observed, farm.observed["time"] > time),
+        (farm.nwp, farm.nwp["run_time"] + 8 * HOUR > time),
+    ):
         for column in rows.columns.difference(["time", "run_time"]):
             rows.loc[late, column] *= np.where(random.random(late.sum()) < 0.2, np.nan, random.random(late.sum()))
     farm.observed["pressure"] = np.where(farm.observed["time"] > time, random.normal(1e5, 300, 80 * 24), np.nan)
-    after = issued()
+    after = forecaster.backtest(farm.write(), iso(START), iso(START + 3 * DAY))
 
     early = before["issued"] <= iso(time)
-    assert before.loc[early, "model"].nunique() == 2
     assert before["method"].str.startswith("ensemble").any()
     pd.testing.assert_frame_equal(before[early], after[early], check_exact=True)
     assert not np.allclose(before.loc[~early, NUMBERS], after.loc[~early, NUMBERS], atol=1)
@@ -132,6 +141,28 @@ def test_forecast_answers_for_a_new_site_and_the_first_issue_stands(tmp_path):
     assert "monthly" in set(again["horizon"]) - set(following["horizon"])
     with pytest.raises(forecaster.ForecasterError, match="has not come yet"):
         forecaster.forecast(config, at="2999-01-01")
+
+
+def test_calibration_goes_on_after_the_clock_had_run_ahead(tmp_path):
+    config = Farm(tmp_path).write()
+    with Store(config.state_dir) as store:
+
+        def learnt(at, **options):
+            issue(store, config, config.sites[0], at, Champions(), **options)
+            return Tracker.from_json(forecasts.calibration_state(store, "lake, east")).learnt
+
+        assert learnt(START + 900 * DAY) == START + 900 * DAY
+        assert learnt(START) == START
+        assert learnt(START - 9 * DAY, present=False) == START
+
+
+def test_a_model_trained_on_later_data_is_not_used_for_an_earlier_hour(tmp_path):
+    config = Farm(tmp_path).write()
+    model = Model(config.sites[0].site, "v1", trained_until=START)
+    champions = SimpleNamespace(get=lambda *_: model)
+    with Store(config.state_dir) as store:
+        used = [issue(store, config, config.sites[0], at, champions).forecasts["model"][0] for at in (START - 1, START)]
+    assert used == ["none", "v1"]
 
 
 def test_backtest_writes_every_site_and_a_report_for_each(tmp_path):

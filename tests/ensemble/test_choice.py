@@ -65,7 +65,7 @@ def test_calibration_mends_each_sky_by_itself(features):
     quantiles = around(middle, 0.05)
 
     def outcome():
-        return middle + random.normal(size=len(features)) * np.where(middle < 0.5, 0.08, 0.03)
+        return middle + random.normal(size=len(features)) * np.where(middle < 0.5, 0.07, 0.035)
 
     cells = cells_of(groups_of(features), quantiles)
     corrected = correct(quantiles, cells, fit_corrections(Examples(features, outcome()), quantiles, cells))

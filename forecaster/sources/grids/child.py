@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Literal
@@ -20,6 +21,7 @@ Decoder = Literal["grib", "netcdf", "ndbc"]
 
 SECONDS_PER_FILE = 600
 _FILES_PER_PROCESS = 200
+_AT_ONCE = threading.BoundedSemaphore(max(2, os.cpu_count() or 1))
 _READY = "ready"
 _FILES_FAULT = (signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS, signal.SIGFPE, signal.SIGALRM)
 
@@ -44,7 +46,7 @@ def _ended(status: int) -> Extract:
 
 
 def _run(decoder: Decoder, paths: Sequence[Path], places: Sequence[Place | None]) -> tuple[list[list[Extract]], int]:
-    with tempfile.TemporaryDirectory(prefix="forecaster-") as scratch:
+    with _AT_ONCE, tempfile.TemporaryDirectory(prefix="forecaster-") as scratch:
         request = [decoder, [str(path) for path in paths], places, SECONDS_PER_FILE, scratch]
         ended = subprocess.run(
             [sys.executable, "-P", "-m", __name__],

@@ -9,7 +9,6 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from forecaster.config.settings import SiteSettings
-from forecaster.config.sources.gridded import GridFileSettings, OpenDataSettings
 from forecaster.core.clock import DAY
 from forecaster.core.errors import ForecasterError
 from forecaster.sources.grids import child
@@ -118,10 +117,9 @@ class Extracts:
 def announce_sites(cache: Path, sites: Iterable[SiteSettings]) -> None:
     """Call before the first of several sites is read, so that even their first shared file is decoded only once."""
     for site in sites:
-        if any(isinstance(source, GridFileSettings | OpenDataSettings) for source in site.sources):
-            # A cache that cannot be used is reported by each source that needs it.
-            with suppress(ForecasterError):
-                Extracts(cache, (site.latitude, site.longitude), "").announce()
+        # A cache that cannot be used is reported by each source that needs it.
+        with suppress(ForecasterError):
+            Extracts(cache, (site.latitude, site.longitude), "").announce()
 
 
 def _today() -> int:
