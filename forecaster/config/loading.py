@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import os
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,20 +15,42 @@ from pydantic_core import ErrorDetails
 from forecaster.config.settings import Config
 from forecaster.core.errors import ConfigError
 
+_SLIPS = {
+    r"[\u00a0\u2000-\u200b\u202f\u3000\ufeff]": "it has a no-break or invisible space: type that space again",
+    r"[\u2018-\u201e]": 'it has curly quotes: use straight ones, like "this"',
+    r"=\s*-?\d+,\d+\s*(#|$)": "write a number with a decimal point, and no comma",
+    r"=\s*\u2212": "write a minus as a plain hyphen",
+    r'=\s*"[^"]*\\': "put text with backslashes in single quotes",
+    r"=\s*(True|False|TRUE|FALSE)\b": "write true or false in small letters",
+    r"=\s*(?!true|false)[\w./$~:]*[A-Za-z/]": 'put text, paths and durations in quotes, like "15m"',
+}
+"""What people type, or paste from a document, that TOML does not allow."""
+
 
 def load_config(path: str | os.PathLike[str]) -> Config:
     """Read and validate a TOML settings file. Paths in it are relative to the file."""
     file = Path(path)
+    text = _read_text(file)
     try:
-        document = tomllib.loads(_read_text(file))
+        document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise ConfigError(f"{file}: not valid TOML: {error}") from None
+        raise ConfigError(f"{file}: not valid TOML: {error}{_likely_slip(text, error)}") from None
     try:
         return Config.model_validate(document, context={"folder": file.absolute().parent})
     except ValidationError as error:
         # A list whose only entry is bad is also reported as too short, which would mislead.
         problems = [problem for problem in error.errors() if problem["type"] != "too_short"] or error.errors()
         raise ConfigError("\n".join(f"{file}: {_explain(problem)}" for problem in problems)) from None
+    except RuntimeError:  # From Path.expanduser.
+        raise ConfigError(f"{file}: a path begins with ~, but that home is not known: write the path in full") from None
+
+
+def _likely_slip(text: str, error: tomllib.TOMLDecodeError) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1 if place else -1]
+    if str(error).startswith("Cannot"):  # A key or table is given twice, however well it is spelt.
+        return ": give each key and table once, and [[double brackets]] to each of a list of tables"
+    return next((f": {cure}" for slip, cure in _SLIPS.items() if re.search(slip, line)), "")
 
 
 def _read_text(file: Path) -> str:
@@ -90,8 +113,14 @@ def _explain(problem: ErrorDetails) -> str:
             cause = "`kind` is required: add it"
         case "union_tag_invalid":
             cause = f"unknown kind {problem['ctx']['tag']!r}; use one of {problem['ctx']['expected_tags']}"
-        case "tuple_type":
+        case "tuple_type" if isinstance(problem["input"], dict):
             cause = "must be a list: write [[double brackets]] for a list of tables"
+        case "tuple_type":
+            cause = "must be a list: put it in [brackets]"
+        case "model_type" | "model_attributes_type":
+            cause = "must be a table, under a heading in [single brackets] unless it is one of a list"
+        case "float_type" | "int_type" if isinstance(problem["input"], str):
+            cause = "should be a number, with no quotes and no unit"
         case _:
             cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
     return f"{place}: {cause}" if place else cause
