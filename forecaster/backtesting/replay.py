@@ -44,7 +44,7 @@ class Replay:
 def replay(task: Replay, progress: Progress = silent) -> Evidence:
     issued, history = task.issued, task.history
     day = local_day(issued, history.site.timezone)
-    run = _Run(history, Model(history.site), issued[np.diff(day, prepend=day[0] - 1) > 0])
+    run = Run(history, Model(history.site), issued[np.diff(day, prepend=day[0] - 1) > 0])
     spell = (issued - issued[0]) // task.retrain_every if task.retrain_every else np.zeros(len(issued))
     spells = np.split(issued, np.flatnonzero(np.diff(spell)) + 1)
     with TemporaryDirectory(prefix="forecaster-") as work:
@@ -56,10 +56,12 @@ def replay(task: Replay, progress: Progress = silent) -> Evidence:
 
 
 @dataclass
-class _Run:
+class Run:
+    """A site's model and calibration as they go through time, and what they have issued."""
+
     history: History
     model: Model
-    with_months: Times
+    with_months: Times = field(default_factory=lambda: np.empty(0, np.int64))
     trained: bool = False
     tracker: Tracker = field(default_factory=Tracker)
     tables: list[pd.DataFrame] = field(default_factory=list)
@@ -89,7 +91,7 @@ class _Run:
         if verdict.promote or not champion:
             self.model, self.trained = challenger, True
 
-    def issue(self, issued: Times, progress: Progress) -> None:
+    def issue(self, issued: Times, progress: Progress = silent) -> None:
         self.tracker.follow(self.model.version)
         for first in range(0, len(issued), _DRAFTED_AT_ONCE):
             progress("issuing", first / len(issued))
@@ -112,8 +114,11 @@ class _Run:
             self.pending = [waiting[~settled]]
         self.tracker.learnt = max(self.tracker.learnt, now)
 
+    def forecasts(self) -> pd.DataFrame:
+        return pd.concat(self.tables, ignore_index=True)
+
     def evidence(self) -> Evidence:
-        forecasts = pd.concat(self.tables, ignore_index=True)
+        forecasts = self.forecasts()
         names = dict.fromkeys(name for means in self.means for name in means)
         gaps = [np.full(len(table), np.nan, np.float32) for table in self.tables]
         members = {n: np.concatenate([m.get(n, gap) for m, gap in zip(self.means, gaps, strict=True)]) for n in names}

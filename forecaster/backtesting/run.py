@@ -67,7 +67,7 @@ def backtest(
     effort = plan.effort or config.retrain.effort
 
     def task(site: SiteSettings, shown: Progress = silent) -> Replay:
-        return Replay(_history(config, site, shown), issued, training, effort, plan.retrain_every)
+        return Replay(read_history(config, site, shown), issued, training, effort, plan.retrain_every)
 
     if len(sites) == 1 and config.fleet.scheduler is None:
         yield replay(task(sites[0], part(progress, 0, 0.05)), part(progress, 0.05, 1))
@@ -79,7 +79,7 @@ def backtest(
             yield evidence
 
 
-def _history(config: Config, site: SiteSettings, progress: Progress) -> History:
+def read_history(config: Config, site: SiteSettings, progress: Progress = silent) -> History:
     """Read the sources into a copy of the store, which holds what was backfilled or has since left them."""
     with TemporaryDirectory(prefix="forecaster-") as folder:
         if (config.state_dir / FILE_NAME).exists():

@@ -44,7 +44,7 @@ def estimate(
     csv: Annotated[bool, typer.Option("--csv", help="Print every quantile, as CSV.")] = False,
 ) -> None:
     """Estimate past radiation from the same period's weather, where it was not measured. Nothing is stored or sent."""
-    from forecaster.backtesting.run import _history
+    from forecaster.backtesting.run import read_history
     from forecaster.config import load_config
     from forecaster.ensemble import estimation
 
@@ -53,7 +53,7 @@ def estimate(
     spans = _span("--from", since, "--until", until), _span("--train-from", train_from, "--train-until", train_until)
     question = estimation.Question(step, member, *spans, without or (), effort)
     with progress_bar() as progress:
-        history = _history(settings, place, part(progress, 0, 0.2))
+        history = read_history(settings, place, part(progress, 0, 0.2))
         found = estimation.estimate(history, question, settings.training, part(progress, 0.2, 1))
     print(_method(found, step), file=sys.stderr)
     if csv:

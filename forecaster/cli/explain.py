@@ -33,7 +33,7 @@ def explain(
     csv: Annotated[bool, typer.Option("--csv", help="Print every input, as CSV.")] = False,
 ) -> None:
     """Rank a site's inputs, and measure and plot their main and total effects on the clear-sky index."""
-    from forecaster.backtesting.run import _history
+    from forecaster.backtesting.run import read_history
     from forecaster.charts.effects import draw_effects
     from forecaster.config import load_config
     from forecaster.ensemble import explanation
@@ -46,7 +46,7 @@ def explain(
     settings = load_config(config)
     place = settings.select_one(site)
     with progress_bar() as progress:
-        history, seed = _history(settings, place, part(progress, 0, 0.2)), settings.training.seed
+        history, seed = read_history(settings, place, part(progress, 0, 0.2)), settings.training.seed
         found = explanation.explain(history, int(time.time()), leads, selector, seed, part(progress, 0.2, 1))
     title = f"{place.name}: what explains the clear-sky index ({found.leads})"
     note = f"Ranked by {selector}. The emulator explains {max(found.r_squared, 0):.0%} of the variance of later data"

@@ -29,10 +29,14 @@ _DENSITY = np.exp(-(_SCORES**2) / 2) / np.sqrt(2 * np.pi)
 _TO_LEVELS = np.array([np.interp(distribution.SCORES, _SCORES, unit) for unit in np.eye(len(KNOTS))])
 
 # The middle of a distribution decides its accuracy, and one period's bias there is mostly weather, so it moves less.
-_DOUBT_DAYS = np.array([10, 300, 1000, 300, 10])
-_DAILY_GAIN = np.array([0.012, 0.004, 0.002, 0.004, 0.012])
-_PERIODS_A_DAY = {"hourly": 12.0, "daily": 1.5, "monthly": 0.5}
+_DOUBT = np.array([1, 6, 6, 6, 1])
+_DOUBT_PERIODS = {"hourly": 12, "daily": 120, "monthly": 6}
+"""How many days, or months, of validation earn half the correction that they call for."""
+_DAILY_GAIN = np.array([0.012, 0.002, 0.0007, 0.002, 0.012])
+_LEAST_EXPERIENCE = np.array([30, 60, 60, 60, 30])
+_PERIODS_A_DAY = {"hourly": 12.0, "daily": 0.8, "monthly": 0.5}
 """How many verified periods teach as much as a day of hours."""
+_SHARED = 0.6
 _FARTHEST = 2.5
 _PATIENCE = 14 * DAY
 
@@ -42,18 +46,20 @@ def correct(quantiles: Floats, cells: Ints, corrections: Floats) -> Floats:
 
 
 def fit_corrections(examples: Examples, quantiles: Floats, cells: Ints) -> Floats:
-    """Return the corrections that would have calibrated these forecasts, each cell leaning on its group and lead."""
+    """Return the corrections that would have given these forecasts the right width, each cell leaning on its group
+    and lead. A bias is left alone: it belongs to that period's weather, or to members that are then fitted again."""
     periods = examples.features.periods
     counted = periods.clear >= DAYLIGHT if examples.features.horizon.name == "hourly" else periods.scale > 0
     scores = distribution.score_of(quantiles, examples.target)[counted]
     cells, days = cells[counted], periods.start[counted] // DAY
-    corrections = np.zeros(SHAPE)
+    corrections, half_trusted = np.zeros(SHAPE), _DOUBT * _DOUBT_PERIODS[examples.features.horizon.name]
     for width, doubt in ((CELLS_PER_LEAD, 1), (SKIES, 6), (1, 3)):
         for first in np.unique(cells // width) * width:
             rows = (cells >= first) & (cells < first + width)
             count = len(np.unique(days[rows]))
+            reached = np.quantile(scores[rows], KNOTS)
             fitted = corrections[first : first + width]
-            fitted += count / (count + doubt * _DOUBT_DAYS) * (np.quantile(scores[rows], KNOTS) - _SCORES - fitted)
+            fitted += count / (count + doubt * half_trusted) * ((reached - reached[::-1]) / 2 - _SCORES - fitted)
     return corrections.clip(-_FARTHEST, _FARTHEST)
 
 
@@ -100,12 +106,10 @@ class Tracker:
             rows = cells // CELLS_PER_LEAD == lead
             days = min(len(np.unique(starts[rows])) / _PERIODS_A_DAY[LEADS[lead][0].name], 3.0)
             self.experience[lead] += days
-            gain = np.maximum(
-                _DAILY_GAIN, 1 / (np.minimum(_DOUBT_DAYS, 40) + 20 + 3 * prior_days + self.experience[lead])
-            )
+            gain = np.maximum(_DAILY_GAIN, 1 / (_LEAST_EXPERIENCE + 4 * _DOUBT * prior_days + self.experience[lead]))
             moves = pull[rows] * gain * days / rows.sum()
-            # Half of each lesson goes to the whole lead group, so that rare cells keep up.
-            self.corrections[lead * CELLS_PER_LEAD : (lead + 1) * CELLS_PER_LEAD] += 0.6 * moves.sum(axis=0)
+            # Each lesson also goes to the whole lead group, so that rare cells keep up.
+            self.corrections[lead * CELLS_PER_LEAD : (lead + 1) * CELLS_PER_LEAD] += _SHARED * moves.sum(axis=0)
             np.add.at(self.corrections, cells[rows], moves)
         self.corrections = self.corrections.clip(-_FARTHEST, _FARTHEST)
 

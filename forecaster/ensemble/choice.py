@@ -1,6 +1,6 @@
 """Choose members and weights by their pinball loss on later data than they were fitted on."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,8 +15,12 @@ from forecaster.models.registry import REFERENCES
 _ROUNDS = 12
 _MOST_ROWS = 12_000
 _LEAST_DAYS = 3
-_CONVINCING = 2.0
-"""A gain of this many standard errors over the best reference is believed in full."""
+_LEAST_WEIGHT = 0.03
+_CLOSE = 0.035
+"""Members whose loss is within this share of the best one's are taken to be as good."""
+_FITTING_CONVINCES = (1.5, 6.0)
+_BLEND_CONVINCES = (0.0, 2.0)
+"""The gains, in standard errors, from which a blend is believed at all and in full."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ def choice_for(group: Group, choices: Mapping[int, Choice]) -> Choice:
     for known in (group._replace(nwp=False), group._replace(sensor=True, nwp=False)):
         if known.number in choices:
             share = 0.5 if group.nwp else 0.0
-            return Choice(_mix(choices[known.number].weights, "nwp", share), reference, "borrowed")
+            return Choice(_mix(choices[known.number].weights, {"nwp": 1.0}, share), reference, "borrowed")
     return Choice({reference: 1.0}, reference, "too little data to judge")
 
 
@@ -81,25 +85,37 @@ def _choose_one(examples: Examples, predictions: Mapping[str, Floats], alone: st
     if alone:
         return Choice({alone: 1.0}, reference, "run alone", losses)
 
-    # Forward selection with replacement (Caruana et al. 2004): each round adds the member that helps most.
-    picked: list[str] = []
-    total = np.zeros_like(predictions[reference])
-    for count in range(1, _ROUNDS + 1):
-        trials = {name: row_losses((total + quantiles) / count).mean() for name, quantiles in predictions.items()}
-        picked.append(min(trials, key=trials.__getitem__))
-        total += predictions[picked[-1]]
-    weights = {name: picked.count(name) / _ROUNDS for name in dict.fromkeys(picked)}
+    def evidence(better: Mapping[str, float], worse: Mapping[str, float]) -> tuple[float, float]:
+        """Return the share of the loss that one blend saves over another, and that in standard errors."""
+        ours, theirs = row_losses(blend(better, predictions)), row_losses(blend(worse, predictions))
+        return 1 - ours.sum() / max(theirs.sum(), 1e-9), standard_errors(theirs - ours, periods.start // DAY)
 
-    gain = row_losses(predictions[reference]) - row_losses(total / _ROUNDS)
-    evidence = standard_errors(gain, periods.start // DAY)
-    trust = float(np.clip(evidence / _CONVINCING, 0, 1))
+    # Weights fitted to one period follow its weather: an even blend is left only as far as the evidence goes.
+    close = [name for name, loss in losses.items() if loss <= (1 + _CLOSE) * min(losses.values())]
+    even = dict.fromkeys(close, 1 / len(close))
+    fitted = _forward_selection(predictions, lambda quantiles: float(row_losses(quantiles).mean()))
+    weights = _mix(even, fitted, float(np.interp(evidence(fitted, even)[1], _FITTING_CONVINCES, (0, 1))))
+
+    gain, errors = evidence(weights, {reference: 1.0})
+    trust = float(np.interp(errors, _BLEND_CONVINCES, (0, 1)))
+    unit = "months" if examples.features.horizon.name == "monthly" else "days"
     reason = (
-        f"over {examples.days} {'months' if examples.features.horizon.name == 'monthly' else 'days'} the blend's loss "
-        f"was {gain.mean() / max(losses[reference], 1e-9):.1%} below {reference}'s, {evidence:.1f} standard errors"
+        f"over {examples.days} {unit} the blend's loss was {gain:.1%} below {reference}'s, {errors:.1f} standard errors"
     )
     if trust < 1:
-        reason += f", which may be chance, so {reference} keeps {1 - trust:.0%} more of the weight"
-    return Choice(_mix(weights, reference, 1 - trust), reference, reason, losses)
+        reason += f", which may be chance, so {1 - trust:.0%} of the weight goes back to {reference}"
+    return Choice(_mix({reference: 1.0}, weights, trust), reference, reason, losses)
+
+
+def _forward_selection(predictions: Mapping[str, Floats], loss: Callable[[Floats], float]) -> dict[str, float]:
+    """Add in each round the member that helps most, perhaps again (Caruana et al. 2004)."""
+    picked: list[str] = []
+    total = np.zeros_like(next(iter(predictions.values())))
+    for count in range(1, _ROUNDS + 1):
+        trials = {name: loss((total + quantiles) / count) for name, quantiles in predictions.items()}
+        picked.append(min(trials, key=trials.__getitem__))
+        total += predictions[picked[-1]]
+    return {name: picked.count(name) / _ROUNDS for name in dict.fromkeys(picked)}
 
 
 def standard_errors(differences: Floats, day: Ints) -> float:
@@ -113,7 +129,8 @@ def standard_errors(differences: Floats, day: Ints) -> float:
     return float(sums.sum() / max(error, 1e-9))
 
 
-def _mix(weights: Mapping[str, float], member: str, share: float) -> dict[str, float]:
-    mixed = {name: weight * (1 - share) for name, weight in weights.items()}
-    mixed[member] = mixed.get(member, 0.0) + share
-    return {name: weight for name, weight in mixed.items() if weight > 0}
+def _mix(first: Mapping[str, float], second: Mapping[str, float], share: float) -> dict[str, float]:
+    """Give `second` that share of the weight. Members left with next to none are not worth running."""
+    mixed = {name: (1 - share) * first.get(name, 0) + share * second.get(name, 0) for name in {**first, **second}}
+    kept = {name: weight for name, weight in mixed.items() if weight >= _LEAST_WEIGHT}
+    return {name: weight / sum(kept.values()) for name, weight in kept.items()}
