@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from forecaster.backtest.run import _history
+from forecaster.backtesting.run import read_history
 from forecaster.config import load_config
 from forecaster.config.members import MEMBERS
 from forecaster.config.training import TrainingSettings
@@ -181,7 +181,7 @@ def main():
     configure_logging()
     config = load_config(arguments.config)
     year = (parse_time(f"{arguments.year}-01-01"), parse_time(f"{arguments.year + 1}-01-01"))
-    tables[arguments.table](_history(config, config.sites[0], silent), year, arguments)
+    tables[arguments.table](read_history(config, config.sites[0], silent), year, arguments)
 
 
 if __name__ == "__main__":

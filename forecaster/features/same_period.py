@@ -134,7 +134,8 @@ def without(history: History, variables: Collection[str]) -> History:
 def weather(history: History, horizon: Horizon) -> Weather:
     """Return every period from the site's first data to its last."""
     measured = [*history.hourly.values(), *history.daily.values(), *history.monthly.values()]
-    starts = [series.start for series in (*measured, *history.nwp.values()) if len(series.start)]
+    starts = [series.start for series in measured] + [runs.start for runs in history.nwp.values()]
+    starts = [times for times in starts if len(times)]
     if not starts:
         raise InputError(f"{history.site.name}: has no data: add a source, and see that `forecaster check` reads it")
     timeline = Timeline(history, int(min(map(np.min, starts))), int(max(map(np.max, starts))))

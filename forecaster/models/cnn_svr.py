@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from torch import Tensor, nn
 from torch.nn import functional
@@ -28,7 +28,7 @@ class _Cnn(nn.Module):
     def __init__(self, shapes: Shapes, settings: Mapping[str, Any]) -> None:
         super().__init__()
         first, second, third = (settings[f"filters_{layer}"] for layer in (1, 2, 3))
-        self.first, self.join = nn.Conv1d(shapes.channels, first, 3, padding=1), Join(shapes, 0, first, 0.1)
+        self.first, self.join = nn.Conv1d(shapes.channels, first, 3, padding=1), Join(shapes, 0, first)
         self.second, self.third = nn.Conv1d(first, second, 3, padding=1), nn.Conv1d(second, third, 3, padding=1)
         self.output = quantile_layer(third * math.ceil(min(shapes.samples, _SAMPLES) / 8))
 
@@ -52,10 +52,10 @@ class Extractor(NeuralMember):
     """The convolutions, with the dense layer that trains them and that the SVR then replaces."""
 
     defaults: ClassVar[Mapping[str, Any]] = {
-        "steps": 2500,
+        "steps": 2000,
         "batch": 256,
         "learning_rate": 4e-3,
-        "weight_decay": 0.3,
+        "weight_decay": 1.0,
         "filters_1": 50,
         "filters_2": 40,
         "filters_3": 10,
@@ -65,18 +65,24 @@ class Extractor(NeuralMember):
         return _Cnn(shapes, self.settings)
 
     def extract(self, features: Features) -> Floats:
-        return self._run(self.module.body.flattened, features.only(self.inputs))
+        return self._run(cast(_Cnn, self.module.body).flattened, features.only(self.inputs))
 
 
 class CnnSvr(Svr):
-    defaults: ClassVar[Mapping[str, Any]] = {**Extractor.defaults, "rows": 4000, "c": 0.5, "gamma": 0.1, "epsilon": 0.3}
+    defaults: ClassVar[Mapping[str, Any]] = {
+        **Extractor.defaults,
+        "rows": 4000,
+        "c": 0.5,
+        "gamma": 0.03,
+        "epsilon": 0.3,
+    }
     space: ClassVar[Space] = {
         "filters_1": Choice((32, 50, 80, 100)),
         "filters_2": Choice((20, 40, 60, 80)),
         "filters_3": Choice((5, 10, 20, 30)),
         "batch": Choice((100, 256, 400)),
         "c": Real(0.03, 10, log=True),
-        "gamma": Real(0.01, 1, log=True),
+        "gamma": Real(0.003, 0.3, log=True),
     }
     selector, tuner, trials = "atom-search", "tpe", 12
     extractor: Extractor

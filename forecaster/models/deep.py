@@ -39,9 +39,9 @@ class Rbm(Dense):
         hidden = self(visible)
         dreamt = self.reconstruct(torch.bernoulli(hidden))
         dreamt_hidden = self(dreamt)
-        self.weight += rate * (hidden.T @ visible - dreamt_hidden.T @ dreamt) / len(visible)
-        self.bias += rate * (hidden - dreamt_hidden).mean(dim=0)
-        self.visible_bias += rate * (visible - dreamt).mean(dim=0)
+        self.weight.add_(hidden.T @ visible - dreamt_hidden.T @ dreamt, alpha=rate / len(visible))
+        self.bias.add_((hidden - dreamt_hidden).mean(dim=0), alpha=rate)
+        self.visible_bias.add_((visible - dreamt).mean(dim=0), alpha=rate)
 
 
 class _Layers(nn.Sequential):

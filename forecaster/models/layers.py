@@ -10,7 +10,7 @@ from forecaster.core.forecast import LEVELS
 from forecaster.models.neural import Shapes
 from forecaster.models.tensors import Batch
 
-_NOISE = 2.0
+_NOISE = 6.0
 
 
 class Dense(nn.Linear):
@@ -43,17 +43,17 @@ def series(modes: Tensor) -> Tensor:
 class Join(nn.Module):
     """Put a period's own inputs together with what was known at the issue, weighed by how far ahead the period is."""
 
-    def __init__(self, shapes: Shapes, encoded: int, width: int, dropout: float) -> None:
+    def __init__(self, shapes: Shapes, encoded: int, width: int, dropout: float = 0.0) -> None:
         super().__init__()
         self.local, self.moment = Dense(shapes.local, 2 * width), Dense(shapes.context + encoded, width)
         self.dropout = nn.Dropout(dropout)
 
     def forward(self, batch: Batch, *encoded: Tensor) -> Tensor:
         own, gate = self.local(batch.local).chunk(2, dim=-1)
-        moment = self.moment(self.dropout(torch.cat([batch.context, *encoded], dim=-1)))
+        moment = self.moment(torch.cat([batch.context, *map(self.dropout, encoded)], dim=-1))
         if self.training:
             # Noise closes the gate for distant periods, where the moment only helps to learn past weather by heart.
-            moment = moment + _NOISE * (torch.rand_like(moment) - 0.5)
+            moment = moment + _NOISE * batch.distance[..., None] ** 2 * (torch.rand_like(moment) - 0.5)
         return own + torch.sigmoid(gate) * moment
 
 

@@ -79,7 +79,8 @@ class _Whole(nn.Module):
             return torch.tensor(np.ascontiguousarray(values), device=device)
 
         local, context = self.local(tensor(features.local)), self.context(tensor(features.context))
-        return Tensors(local, context, tensor(features.issue), tensor(features.modes), tensor(features.window))
+        distance = (np.log(features.periods.step) / np.log(features.horizon.steps)).astype(np.float32)
+        return Tensors(local, context, *map(tensor, (features.issue, features.modes, features.window, distance)))
 
 
 class NeuralMember(Member):

@@ -27,7 +27,7 @@ class Lstm(NeuralMember):
         "steps": 1500,
         "batch": 256,
         "learning_rate": 4e-3,
-        "weight_decay": 0.3,
+        "weight_decay": 1.0,
         "size": 16,
         "samples": 12,
         "dropout": 0.1,

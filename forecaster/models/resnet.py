@@ -1,6 +1,6 @@
 """The modes into a one-dimensional ResNet50 (He et al. 2016), then a GRU and two LSTMs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, ClassVar
 
@@ -15,7 +15,7 @@ from forecaster.search.space import Choice, Integer, Real, Space
 _BLOCKS = (3, 4, 6, 3)
 _EXPANSION = 4
 _STEM_KERNEL = 7
-_INITIALISERS = {
+_INITIALISERS: dict[str, Callable[[Tensor], Tensor]] = {
     "he": partial(nn.init.kaiming_normal_, nonlinearity="relu"),
     "glorot": nn.init.xavier_uniform_,
     "narrow-normal": partial(nn.init.normal_, std=0.01),

@@ -42,10 +42,10 @@ class _Autoencoder(nn.Module):
 
 class SaeLstm(NeuralMember):
     defaults: ClassVar[Mapping[str, Any]] = {
-        "steps": 2000,
+        "steps": 1500,
         "batch": 256,
         "learning_rate": 4e-3,
-        "weight_decay": 0.3,
+        "weight_decay": 1.0,
         "samples": 12,
         "dropout": 0.1,
         "encoder_size_1": 20,

@@ -13,6 +13,8 @@ class Tensors:
     issue: Tensor
     modes: Tensor
     window: Tensor
+    distance: Tensor
+    """How far ahead each row is: 0 for the first period and 1 for the last."""
 
     def batch(self, rows: Tensor) -> "Batch":
         return Batch(self, rows)
@@ -34,6 +36,10 @@ class Batch:
     @property
     def context(self) -> Tensor:
         return _gather(self.data.context, self.data.issue[self.rows])
+
+    @property
+    def distance(self) -> Tensor:
+        return _gather(self.data.distance, self.rows)
 
     def modes(self, newest: int) -> Tensor:
         """Return (copy, row, sample, mode, channel) for the `newest` samples of each row's window."""

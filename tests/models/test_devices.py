@@ -20,7 +20,8 @@ from forecaster.models.neural import NeuralMember
 from forecaster.models.registry import member_class
 from tests.support.members import examples_by_horizon, planted
 
-NETWORKS = [*(kind for kind in map(member_class, MEMBERS) if issubclass(kind, NeuralMember)), Extractor]
+PARTS = [getattr(kind, "part", kind) for kind in map(member_class, MEMBERS)]
+NETWORKS = [*(kind for kind in PARTS if issubclass(kind, NeuralMember)), Extractor]
 CPU, META = torch.device("cpu"), torch.device("meta")
 needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no CUDA device")
 

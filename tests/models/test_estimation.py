@@ -107,8 +107,8 @@ def test_what_cannot_be_estimated_is_explained(change, message):
 
 
 def test_explain_finds_what_tells_the_next_hour():
-    found = explain(hourly_history(25), START + 25 * DAY, None, "univariate", 0)
-    strongest = max(found.inputs, key=lambda each: each.total or 0)
+    found = explain(hourly_history(60), START + 60 * DAY, None, "univariate", 0)
+    strongest = max(found.inputs, key=lambda each: each.main or 0)
     assert strongest.name in ("index_1h_ago", "relative_humidity", "clearness_1h_ago")
     assert found.r_squared > 0.4
     with pytest.raises(InputError, match="has no '1h': use one of today"):
