@@ -1,6 +1,8 @@
 # From the repository's root: docker build --file deploy/Dockerfile --tag forecaster .
 FROM python:3.11.14-slim-bookworm AS build
 
+# For PyTorch's CPU build, which is gigabytes smaller.
+ARG PIP_EXTRA_INDEX_URL
 RUN python -m venv /opt/forecaster/venv
 WORKDIR /source
 COPY pyproject.toml constraints.txt ./

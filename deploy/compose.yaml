@@ -13,6 +13,8 @@ services:
     build:
       context: ..
       dockerfile: deploy/Dockerfile
+      args:
+        PIP_EXTRA_INDEX_URL: ${PIP_EXTRA_INDEX_URL:-}
     # Reaps the processes that a killed training leaves behind.
     init: true
     read_only: true

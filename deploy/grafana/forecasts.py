@@ -52,7 +52,7 @@ def _totals(title: str, about: str, measurement: str, horizon: Horizon, unit: st
     """A table, because its periods reach beyond the dashboard's time range."""
     back, ahead = ("31d", "93d") if horizon is MONTHLY else ("1d", "8d")
     target = _newest(_INTERVAL, measurement, horizon, f"time > now() - {back} AND time < now() + {ahead}", table=True)
-    styles = {
+    styles: dict[str, Json] = {
         "Time": {"displayName": "begins", "unit": "time:ddd D MMM, HH:mm"},
         "mean": style("orange", cellOptions={"type": "gauge", "mode": "basic"}) | {"min": 0},
     }

@@ -40,7 +40,7 @@ groups:
         for: 6h
         labels: {severity: info}
         annotations:
-          summary: "{{ $labels.site }} has no trained model yet, and gets the reference forecast."
+          summary: "{{ $labels.site }} gets the reference forecast, as a site does until it has a model."
           runbook_url: docs/operations.md#forecasterfallback
 
       - alert: ForecasterOutboxBacklog
