@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
-from forecaster.models.base import Options
+from forecaster.models.bands import ByLead
+from forecaster.models.base import Member, Options
 from forecaster.models.layers import Dense, all_inputs, quantile_layer
 from forecaster.models.neural import NeuralMember, Shapes
 from forecaster.models.solvers import SOLVERS
@@ -49,16 +50,16 @@ class _Layers(nn.Sequential):
         return super().forward(all_inputs(input))
 
 
-class Dbn(NeuralMember):
+class BeliefNetwork(NeuralMember):
     defaults: ClassVar[Mapping[str, Any]] = {
-        "steps": 4000,
+        "steps": 2000,
         "batch": 256,
         "learning_rate": 6e-3,
-        "weight_decay": 0.1,
+        "weight_decay": 0.2,
         "size_1": 100,
         "size_2": 50,
         "size_3": 20,
-        "pretraining_steps": 2000,
+        "pretraining_steps": 1000,
         "pretraining_rate": 0.01,
     }
     space: ClassVar[Space] = {
@@ -66,7 +67,6 @@ class Dbn(NeuralMember):
         "size_2": Choice((20, 50, 100)),
         "learning_rate": Real(2e-3, 2e-2, log=True),
     }
-    selector, tuner, trials = "particle-swarm", "grid", 8
 
     def _network(self, shapes: Shapes) -> nn.Module:
         first, second, third = (self.settings[f"size_{layer}"] for layer in (1, 2, 3))
@@ -86,12 +86,12 @@ class Dbn(NeuralMember):
                 options.check_time()
 
 
-class Dnn(NeuralMember):
+class Perceptron(NeuralMember):
     defaults: ClassVar[Mapping[str, Any]] = {
-        "steps": 4000,
+        "steps": 2000,
         "batch": 256,
         "learning_rate": 3e-3,
-        "weight_decay": 0.3,
+        "weight_decay": 1.0,
         "size_1": 100,
         "size_2": 50,
         "size_3": 20,
@@ -104,10 +104,21 @@ class Dnn(NeuralMember):
         "dropout": Real(0.0, 0.4),
         "solver": Choice(SOLVERS),
     }
-    selector, tuner, trials = "particle-swarm", "grid", 8
 
     def _network(self, shapes: Shapes) -> nn.Module:
         sizes = [shapes.local + shapes.context, *(self.settings[f"size_{layer}"] for layer in (1, 2, 3))]
         first, second, third = (Dense(*pair) for pair in pairwise(sizes))
         dropout = nn.Dropout(self.settings["dropout"])
         return _Layers(first, nn.ReLU(), dropout, second, nn.ReLU(), third, nn.Tanh(), quantile_layer(sizes[-1]))
+
+
+class Dbn(ByLead):
+    """Dense layers have no way of their own to tell near leads from far ones."""
+
+    part: ClassVar[type[Member]] = BeliefNetwork
+    restraints = ("weight_decay",)
+    selector, tuner, trials = "particle-swarm", "grid", 8
+
+
+class Dnn(Dbn):
+    part = Perceptron

@@ -76,9 +76,9 @@ def test_mixed_precision_computes_in_bfloat16_and_keeps_float32_weights(kind, ha
 @pytest.mark.parametrize("placement", [Placement(CPU, torch.bfloat16), Placement(CPU, split=4)])
 def test_mixed_precision_and_split_batches_learn_as_well(placement, monkeypatch):
     (earlier, later), options = planted(), Options(device="cpu", work=0.04)
-    plain = loss_on(member_class("dbn")().fit(earlier, options), later)
+    plain = loss_on(member_class("dbn").part().fit(earlier, options), later)
     monkeypatch.setattr("forecaster.models.neural.on_best_device", lambda _, work: work(placement))
-    assert loss_on(member_class("dbn")().fit(earlier, options), later) == pytest.approx(plain, rel=0.1)
+    assert loss_on(member_class("dbn").part().fit(earlier, options), later) == pytest.approx(plain, rel=0.1)
 
 
 @pytest.mark.parametrize(("cuda", "mps", "chosen"), [(True, True, "cuda"), (False, True, "mps"), (False, False, "cpu")])

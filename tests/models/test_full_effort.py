@@ -122,7 +122,7 @@ def test_only_recent_work_is_resumed(later, resumes, tmp_path):
 
 
 def test_work_that_was_cut_short_or_is_for_other_data_is_done_again(tmp_path):
-    rows, kind, made = planted()[0], member_class("dnn"), []
+    rows, kind, made = planted()[0], member_class("gru"), []
 
     def ask():
         Journal(tmp_path).member("key", kind, lambda: made.append(1) or kind().fit(rows, base.Options(device="cpu")))

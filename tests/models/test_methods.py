@@ -12,7 +12,7 @@ from torch import nn
 
 from forecaster.models import resnet
 from forecaster.models.base import Options
-from forecaster.models.deep import Dbn, Rbm
+from forecaster.models.deep import BeliefNetwork, Rbm
 from forecaster.models.neural import Shapes
 from forecaster.models.registry import member_class
 from forecaster.models.solvers import SOLVERS, solver
@@ -95,7 +95,7 @@ def test_contrastive_divergence_makes_the_data_likelier():
 
 
 def test_the_dbn_pretrains_both_machines_before_it_is_fine_tuned(hasty):
-    member = Dbn({"learning_rate": 0.0}).fit(planted()[0], QUICK)
+    member = BeliefNetwork({"learning_rate": 0.0}).fit(planted()[0], QUICK)
     machines = [layer for layer in member.module.body if isinstance(layer, Rbm)]
     assert [machine.gaussian for machine in machines] == [True, False]
     assert all(machine.visible_bias.abs().min() > 0 for machine in machines)
