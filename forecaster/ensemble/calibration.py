@@ -32,17 +32,22 @@ _TO_LEVELS = np.array([np.interp(distribution.SCORES, _SCORES, unit) for unit in
 _DOUBT = np.array([1, 6, 6, 6, 1])
 _DOUBT_PERIODS = {"hourly": 12, "daily": 120, "monthly": 6}
 """How many days, or months, of validation earn half the correction that they call for."""
-_DAILY_GAIN = np.array([0.012, 0.002, 0.0007, 0.002, 0.012])
-_LEAST_EXPERIENCE = np.array([30, 60, 60, 60, 30])
-_PERIODS_A_DAY = {"hourly": 12.0, "daily": 0.8, "monthly": 0.5}
+_DAILY_GAIN = np.array([0.03, 0.005, 0.0015, 0.005, 0.03])
+_LEAST_EXPERIENCE = np.array([20, 60, 60, 60, 20])
+_PERIODS_A_DAY = {"hourly": 12.0, "daily": 1.3, "monthly": 0.7}
 """How many verified periods teach as much as a day of hours."""
 _SHARED = 0.6
-_FARTHEST = 2.5
+_ORDINARY, _FARTHEST = 0.4, 2.5
+_SCALING = 0.1
+_UNSEEN_SEASONS = 0.22
 _PATIENCE = 14 * DAY
 
 
 def correct(quantiles: Floats, cells: Ints, corrections: Floats) -> Floats:
-    return distribution.shifted(quantiles, corrections[cells] @ _TO_LEVELS)
+    offsets = corrections[cells] @ _TO_LEVELS
+    # The upper quantiles crowd under the clear sky, so only scaling can follow a sensor that has begun to read high.
+    scaling = np.exp(_SCALING * (offsets - offsets.clip(-_ORDINARY, _ORDINARY)))
+    return np.sort(distribution.shifted(quantiles, offsets) * scaling, axis=1)
 
 
 def fit_corrections(examples: Examples, quantiles: Floats, cells: Ints) -> Floats:
@@ -61,6 +66,11 @@ def fit_corrections(examples: Examples, quantiles: Floats, cells: Ints) -> Float
             fitted = corrections[first : first + width]
             fitted += count / (count + doubt * half_trusted) * ((reached - reached[::-1]) / 2 - _SCORES - fitted)
     return corrections.clip(-_FARTHEST, _FARTHEST)
+
+
+def allowance(days: int) -> Floats:
+    """Return the widening for a model that has seen only so many days: the coming weeks may be unlike them all."""
+    return np.broadcast_to(_UNSEEN_SEASONS * max(0.0, 1 - days / 365) ** 1.5 * _SCORES, SHAPE)
 
 
 @dataclass

@@ -21,6 +21,8 @@ from forecaster.features.table import Features, Periods
 from forecaster.models import distribution
 
 _DECIMALS = {"hourly": 2, "daily": 3, "monthly": 3}
+_TWILIGHT = 0.25
+"""The deviation, in mean W/m², that a period which has begun keeps even after sunset, for dusk and filled gaps."""
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,10 @@ def member_means(drafts: Mapping[Horizon, Draft]) -> dict[str, Floats]:
 
 
 def _watts(periods: Periods, index: Floats) -> Floats:
-    return np.minimum(periods.offset[:, None] + index * periods.scale[:, None], periods.ceiling[:, None])
+    watts = periods.offset[:, None] + index * periods.scale[:, None]
+    if index.shape[1] == len(LEVELS):
+        watts += np.minimum(_TWILIGHT, 0.1 * periods.offset[:, None]) * distribution.SCORES
+    return np.minimum(watts, periods.ceiling[:, None])
 
 
 def _rounded(watts: Floats, horizon: Horizon) -> Floats:

@@ -15,7 +15,7 @@ from forecaster.core.history import History
 from forecaster.core.horizon import Horizon
 from forecaster.core.progress import Progress, part, silent
 from forecaster.decomposition.settings import MemdSettings
-from forecaster.ensemble.calibration import fit_corrections
+from forecaster.ensemble.calibration import allowance, fit_corrections
 from forecaster.ensemble.choice import choose
 from forecaster.ensemble.forecasting import horizons_of, predict
 from forecaster.ensemble.groups import cells_of
@@ -99,6 +99,7 @@ def train(
         share = 0.8 * _SHARE_OF_TIME[horizon.name] / whole
         _train_horizon(model, horizon, rows, split, workshop, part(progress, done, done + share))
         done += share
+    model.corrections = model.corrections + allowance(len(measured_days(history, split.trial)))
     model.dropped = workshop.finish()
     return model
 
