@@ -8,21 +8,10 @@ from typing import Any
 from forecaster.config.training import Effort, RecipeSettings, TrainingSettings
 from forecaster.core.errors import ConfigError
 from forecaster.features.table import Examples
-from forecaster.models.base import Member, Options
+from forecaster.models.base import FRAMING_INPUTS, Member, Options
 from forecaster.models.registry import REFERENCES, member_class
 from forecaster.search.space import Choice, Space
 
-# These say what is forecast and what was known, not what the weather is, so a selector sees no worth in them.
-_ALWAYS_KEPT = (
-    "lead",
-    "closeness",
-    "clear_sky",
-    "sun_lowness",
-    "site_clear_index",
-    "open_share",
-    "present",
-    "day_present",
-)
 _MAY_BE_ZERO = ("dropout", "noise", "weight_decay", "epsilon")
 _SHARES = ("dropout", "_share", "_fraction")
 
@@ -58,7 +47,8 @@ class Recipe:
 
 
 def always_kept(name: str) -> bool:
-    return name.rpartition(":")[2] in _ALWAYS_KEPT
+    """A selector would see no worth in inputs that only say how far to trust the others."""
+    return name.rpartition(":")[2] in FRAMING_INPUTS
 
 
 def recipe_for(name: str, settings: TrainingSettings, effort: Effort) -> Recipe:

@@ -18,6 +18,17 @@ from forecaster.core.forecast import LEVELS
 from forecaster.features.table import Examples, Features
 from forecaster.search.space import Space
 
+FRAMING_INPUTS = (
+    "lead",
+    "closeness",
+    "clear_sky",
+    "sun_lowness",
+    "site_clear_index",
+    "open_share",
+    "present",
+    "day_present",
+)
+"""These say what is forecast and what was known, not what the weather is."""
 _SEASONAL_INPUTS = ("season_sin", "season_cos")
 _NEARLY_A_YEAR = 330 * DAY
 

@@ -9,24 +9,13 @@ import numpy as np
 
 from forecaster.core.arrays import Floats
 from forecaster.features.table import Examples, Features
-from forecaster.models.base import Member, Options, folds
+from forecaster.models.base import FRAMING_INPUTS, Member, Options, folds
 from forecaster.models.network import Network
 
 Fitted = TypeVar("Fitted")
 
 # What says how uncertain a forecast is and where the clear sky caps it, and little about its level.
-_SPREAD_INPUTS = (
-    "lead",
-    "closeness",
-    "clear_sky",
-    "sun_lowness",
-    "site_clear_index",
-    "open_share",
-    "variability_3h",
-    "variability",
-    "present",
-    "day_present",
-)
+_SPREAD_INPUTS = (*FRAMING_INPUTS, "variability_3h", "variability")
 _SPREAD_SETTINGS = {"copies": 1, "steps": 600, "width": 32, "weight_decay": 0.05, "learning_rate": 0.01, "noise": 0}
 
 
