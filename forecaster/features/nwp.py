@@ -38,14 +38,32 @@ def at_hours(outlook: Outlook, issue: Ints, ahead: Ints, day: tuple[Ints, Ints])
     columns["variability"] = np.sqrt(gaps.mean(np.abs(np.diff(around, axis=1))))
     error = (outlook.past.index - outlook.index[:, :BEHIND]).reshape(len(own_clear), -1, 24).transpose(0, 2, 1)
     columns["same_hour_error"] = np.where(np.isnan(index), np.nan, gaps.mean(error)[issue, ahead % 24])
-    for name in outlook.weather:
-        columns[name] = _weather(outlook, name, issue, ahead)
-        columns[f"{name}_change"] = _weather(outlook, name, issue, ahead + 3) - _weather(
-            outlook, name, issue, ahead - 3
-        )
-    if (spread := _dew_spread(outlook, issue, ahead)) is not None:
-        columns["dew_spread"] = spread
+    columns["index_before"] = outlook.index_over(issue, ahead - 3, ahead + 1)
+    columns["index_after"] = outlook.index_over(issue, ahead, ahead + 4)
+    columns |= _weather_around(outlook, issue, ahead)
     return columns | at_days(outlook, issue, *day) | {"present": ~np.isnan(index)}
+
+
+def _weather_around(outlook: Outlook, issue: Ints, ahead: Ints) -> Columns:
+    """Describe what is passing through: a front shows in the changes more than in the values."""
+
+    def at(name: str, hours: int = 0) -> Floats:
+        return _weather(outlook, name, issue, ahead + hours)
+
+    columns = {}
+    for name in outlook.weather:
+        columns[name] = at(name)
+        columns[f"{name}_change"] = at(name, 3) - at(name, -3)
+        columns[f"{name}_change_24h"] = at(name) - at(name, -24)
+    if "temp_air" in outlook.weather:
+        columns["warming"] = at("temp_air") - at("temp_air", -1)
+        columns["thaw"] = np.tanh(at("temp_air") / 3)
+    if "pressure" in outlook.weather:
+        columns["trough"] = at("pressure", 4) + at("pressure", -4) - 2 * at("pressure")
+    if (spread := _dew_spread(outlook, issue[:, None], ahead[:, None] + np.array([-6, -2, 0, 2, 6]))) is not None:
+        columns |= {"dew_spread_earlier": spread[:, 0], "dew_spread": spread[:, 2], "dew_spread_later": spread[:, 4]}
+        columns["dew_spread_change"] = spread[:, 3] - spread[:, 1]
+    return columns
 
 
 def at_days(outlook: Outlook, issue: Ints, first: Ints, last: Ints) -> Columns:
