@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test lint bench clean
+.PHONY: install demo test lint bench docs clean
 
 install: $(INSTALLED)
 
@@ -29,6 +29,11 @@ bench: $(INSTALLED)
 	$(BIN)/python benchmarks/memd.py
 	$(BIN)/python benchmarks/ingest.py
 	$(BIN)/python benchmarks/speed.py
+
+# The settings reference and the dashboards are generated; tests fail while they are out of date.
+docs: $(INSTALLED)
+	$(BIN)/python -m tests.support.settings_reference
+	$(BIN)/python -m deploy.grafana.build
 
 clean:
 	rm -rf $(VENV) build dist demo-output *.egg-info
