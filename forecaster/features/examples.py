@@ -45,7 +45,7 @@ def training_moments(history: History, since: int, until: int) -> Moments:
 
 def _thinned(horizon: Horizon, issued: Times, step: Ints) -> Bools:
     """Successive issues say nearly the same about a distant period, so only some of them are kept."""
-    share = {
+    share: dict[str, Floats | float] = {
         "hourly": np.select([step == 1, step <= 3, step <= 6], [1.0, 0.7, 0.4], 0.16),
         "daily": np.where(step <= 2, 0.4, 0.12),
         "monthly": 0.06,

@@ -62,7 +62,7 @@ class ModeCache:
         self._used: dict[bytes, bytes] = {}
         self.computed = 0
 
-    def modes(self, samples: Floats, settings: MemdSettings | None) -> tuple[Floats, Ints, Times]:
+    def modes(self, samples: Floats, settings: MemdSettings | None) -> tuple[Floats, Ints]:
         """Return (distinct window, sample, mode, channel), and which of them each given window is."""
         salt = repr((settings, samples.shape[1:], TAIL)).encode()
         keys = [hashlib.blake2b(salt + window.tobytes(), digest_size=_DIGEST).digest() for window in samples]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecaster.core.arrays import Floats, Ints
+from forecaster.core.arrays import Bools, Floats, Ints
 from forecaster.features import gaps
 from forecaster.features.outlook import AHEAD, BEHIND, Outlook
 from forecaster.features.table import Columns
@@ -82,7 +82,7 @@ def at_days(outlook: Outlook, issue: Ints, first: Ints, last: Ints) -> Columns:
     return columns | _beyond_the_end(outlook, issue, last, np.isnan(index))
 
 
-def _beyond_the_end(outlook: Outlook, issue: Ints, last: Ints, uncovered: Floats) -> Columns:
+def _beyond_the_end(outlook: Outlook, issue: Ints, last: Ints, uncovered: Bools) -> Columns:
     """For a day that the model does not reach, describe the last hours that it does."""
     coming = outlook.ghi[:, BEHIND:]
     reach = np.where(np.isnan(coming).all(axis=1), -AHEAD, gaps.last_present(coming))

@@ -31,7 +31,7 @@ class Past:
         self.index = self.hours(timeline.hourly_index, USUAL_DAYS * 24)
         """(issue, hour): the clear-sky index up to the issue time."""
         recent = self.index[:, -_HOURS_REMEMBERED:]
-        self.has_hours = ~np.isnan(recent).all(axis=1)
+        self.has_hours = ~np.isnan(gaps.latest(recent))
         self.last_hour = self.hour - _HOURS_REMEMBERED + gaps.last_present(recent)
 
         lit = timeline.sun.clear >= DAYLIGHT
@@ -43,7 +43,7 @@ class Past:
         """(issue, sample): the daylight hours up to the newest measured one."""
 
         days = timeline.daily_index.as_of(self.day[:, None] + np.arange(-_DAYS_REMEMBERED, 0), seen_until)
-        self.has_days = ~np.isnan(days).all(axis=1)
+        self.has_days = ~np.isnan(gaps.latest(days))
         self.last_day = self.day - _DAYS_REMEMBERED + gaps.last_present(days)
         self.window_days = self.last_day[:, None] + np.arange(1 - DAILY.window, 1)
 
