@@ -11,11 +11,11 @@ quickly and need no reference counting. Indices are cast to unsigned, which spar
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from numba import uint64 as u
 
 from forecaster.core.arrays import Floats, Ints
+from forecaster.core.compiled import compiled
 from forecaster.decomposition.directions import hammersley_directions
 from forecaster.decomposition.lanes import LANES, load, store
 from forecaster.decomposition.settings import MemdSettings
@@ -27,11 +27,7 @@ MIRRORED = 4
 
 
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder for the cache is writable: compile in each process instead.
-        return numba.njit(**options)(function)
+    return compiled(function, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
 
 
 def sift_windows(windows: Floats, modes: Floats, settings: MemdSettings) -> None:

@@ -2,13 +2,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
-import lightgbm
 import numpy as np
+from safetensors.numpy import load_file, save_file
 
 from forecaster.core.arrays import Floats
 from forecaster.features.table import Examples, Features
+from forecaster.models import forest
 from forecaster.models.bands import ByLead
 from forecaster.models.base import Options
+from forecaster.models.forest import Forest
 from forecaster.models.point import PointMember
 from forecaster.search.space import Integer, Real, Space
 
@@ -16,7 +18,7 @@ _MOST_ROWS = 70_000
 _PATIENCE = 25
 
 
-class _Boosters(PointMember[lightgbm.Booster]):
+class _Boosters(PointMember[Forest]):
     fold_count = 3
     fitted_folds = 3
     defaults: ClassVar[Mapping[str, Any]] = {
@@ -33,7 +35,9 @@ class _Boosters(PointMember[lightgbm.Booster]):
         "feature_fraction": Real(0.1, 0.8),
     }
 
-    def _fit_point(self, examples: Examples, unseen: Examples, options: Options) -> lightgbm.Booster:
+    def _fit_point(self, examples: Examples, unseen: Examples, options: Options) -> Forest:
+        import lightgbm
+
         settings, random = self.settings, np.random.default_rng(options.seed)
 
         def dataset(rows: Examples, most: float, reference: lightgbm.Dataset | None = None) -> lightgbm.Dataset:
@@ -57,22 +61,25 @@ class _Boosters(PointMember[lightgbm.Booster]):
             "verbosity": -1,
         }
         training = dataset(examples, most)
-        return lightgbm.train(
+        booster = lightgbm.train(
             parameters,
             training,
             settings["trees"],
             valid_sets=[dataset(unseen, most / 4, training)],
             callbacks=[lightgbm.early_stopping(_PATIENCE, verbose=False), lambda _: options.check_time()],
         )
+        return forest.from_lightgbm(booster.model_to_string())
 
-    def _predict_point(self, regressor: lightgbm.Booster, features: Features) -> Floats:
-        return np.asarray(regressor.predict(features.matrix()))
+    def _predict_point(self, regressor: Forest, features: Features) -> Floats:
+        return forest.predict(regressor, features.matrix())
 
-    def _save_point(self, regressor: lightgbm.Booster, folder: Path) -> None:
-        (folder / "trees.txt").write_text(regressor.model_to_string())
+    def _save_point(self, regressor: Forest, folder: Path) -> None:
+        save_file(regressor, folder / "trees.safetensors")
 
-    def _load_point(self, folder: Path) -> lightgbm.Booster:
-        return lightgbm.Booster(model_str=(folder / "trees.txt").read_text())
+    def _load_point(self, folder: Path) -> Forest:
+        if (folder / "trees.txt").exists():  # TRANSITIONAL
+            return forest.from_lightgbm((folder / "trees.txt").read_text())  # TRANSITIONAL
+        return load_file(folder / "trees.safetensors")
 
 
 class BoostedTrees(ByLead):
