@@ -166,7 +166,7 @@ def test_fixed_decimals_show_whether_the_last_line_is_whole(tmp_path):
 def large(tmp_path, monkeypatch):
     """A source, its file of many blocks, and what was seen of it. The clocks go back among its last rows."""
     monkeypatch.setattr(growth, "LARGE", 10_000)
-    monkeypatch.setattr(growth, "_OVERLAP", 4000)
+    monkeypatch.setattr(growth, "_OVERLAPS", ((4000, 100),))
     monkeypatch.setattr(text, "BLOCK_BYTES", 10_000)
     times = pd.date_range(end="2024-11-03 07:10Z", periods=3000, freq="min").tz_convert("America/Chicago")
     path = finished(tmp_path / "a.csv", lines("time,ghi", "bad,1", *times.strftime("%Y-%m-%d %H:%M,100")))

@@ -10,10 +10,10 @@ from forecaster.core.clock import MINUTE
 
 QUIET = 5 * MINUTE
 """A file that has not changed for so long is finished, so its last line needs no line end."""
-LARGE = 4 << 20
+LARGE = 64 << 10
 """A smaller file is read whole."""
-_OVERLAP = 256 << 10
-"""Of rows that are read again, for the step and the clock's state at the first new one."""
+_OVERLAPS = ((32 << 10, 400), (256 << 10, 100))
+"""The bytes that are read again, for the step and the clock's state at the first new row, and the lines they need."""
 
 
 class Position(NamedTuple):
@@ -74,13 +74,14 @@ def _checksum(path: Path, first: int, last: int, checksum: int) -> int:
 
 
 def find_tail(path: Path, known: int) -> Tail | None:
-    if known <= _OVERLAP:
-        return None
     with path.open("rb") as file:
-        line = 1
-        while data := file.read(min(1 << 20, known - _OVERLAP - file.tell())):
-            line += data.count(b"\n")
-        overlap = file.read(_OVERLAP)
-    if (lines := overlap.count(b"\n")) < 100:
-        return None
-    return Tail(Position(known - _OVERLAP + overlap.index(b"\n") + 1, line + 1), line + lines // 2, line + lines)
+        for size, least in _OVERLAPS:
+            first = file.seek(max(known - size, 0))
+            overlap = file.read(size)
+            if first and (lines := overlap.count(b"\n")) >= least:
+                file.seek(0)
+                line = 1
+                while data := file.read(min(1 << 20, first - file.tell())):
+                    line += data.count(b"\n")
+                return Tail(Position(first + overlap.index(b"\n") + 1, line + 1), line + lines // 2, line + lines)
+    return None
