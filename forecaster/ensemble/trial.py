@@ -46,6 +46,9 @@ def judge(challenger: Model, champion: Model | None, history: History, until: in
     ours, reference, days = _losses(challenger, history, since, until)
     if not len(days):
         return Verdict(False, f"nothing has been measured since {iso(since)} to try it on")
+    if not champion:
+        # The challenger's own fitted references would go down with it, and leave the site with these.
+        reference, _, _ = _losses(Model(history.site), history, since, until)
     horizon = horizons_of(history)[0]
     loss = {"challenger": float(ours.mean()), "reference": float(reference.mean())}
     behind = 0.0

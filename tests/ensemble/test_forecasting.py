@@ -118,7 +118,9 @@ def test_the_trial_is_on_unseen_days_and_rejects_a_worse_challenger(model, weath
     assert UNTIL - 15 * DAY <= model.trained_until <= UNTIL - 13 * DAY
     first = judge(model, None, weather, UNTIL)
     assert first.promote and first.figures["challenger_loss"] < first.figures["reference_loss"]
-    assert judge(model, model, weather, UNTIL).promote
+    second = judge(model, model, weather, UNTIL)
+    assert second.promote
+    assert second.figures["reference_loss"] < first.figures["reference_loss"], "fitted references beat the priors"
     biased = replace(model, corrections=model.corrections + 1.0)
     assert not judge(biased, model, weather, UNTIL).promote
     assert judge(model, biased, weather, UNTIL).promote
