@@ -186,7 +186,7 @@ class _Reader:
             state = current.get(offered.name)
             if not state or state.fingerprint != offered.fingerprint:
                 progress(f"reading {self.site.name}/{self.settings.id}", done / (done + 10))
-                self._read_part(offered)
+                self._read_part(offered, state.rejected if state else 0)
             elif state.error:
                 self.report.set_aside.append(Failure(offered.name, state.error, bad_input=True))
         if routine:
@@ -208,13 +208,14 @@ class _Reader:
         self.log.warning("bad input" if failure.bad_input else "could not be had", why=failure.message)
         return failure
 
-    def _read_part(self, offered: Part) -> None:
+    def _read_part(self, offered: Part, rejected_before: int) -> None:
         from forecaster.store.source_rows import Staged
 
-        staged, rejected = Staged(), 0
+        staged, rejected, continued = Staged(), 0, False
         reasons: list[str] = []
         try:
             for rows in offered.read():
+                continued |= rows.continues
                 rows = checked(rows, offered.name)
                 staged.add(rows.frame)
                 rejected += rows.rejected
@@ -224,7 +225,7 @@ class _Reader:
                 state = PartState(offered.fingerprint, self.read_with, error=failure.message)
                 Staged().commit(self.store, self.reading, offered.name, state)
             return
-        state = PartState(offered.fingerprint, self.read_with, rejected)
+        state = PartState(offered.fingerprint, self.read_with, rejected + (rejected_before if continued else 0))
         self.report.rows += staged.commit(self.store, self.reading, offered.name, state)
         self.report.rejected += rejected
         if rejected:

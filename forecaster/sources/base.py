@@ -31,6 +31,8 @@ class Rows:
     """How many rows were set aside."""
     reasons: Sequence[str] = ()
     """The place and the cause of the first few."""
+    continues: bool = False
+    """Only the part's new end was read, so the rows that were set aside before still count."""
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,11 @@ from forecaster.core.clock import DAY, HOUR, MINUTE
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.pipeline.history import load_history
 from forecaster.pipeline.ingest import ingest
+from forecaster.sources.tabular import growth, text
 from forecaster.store import source_state
 from tests.support.feeds import JUNE, LATER, NOON, cloudy, contents, farm, feed, history_of, rows, scratch_store, series
+from tests.support.tables import lines
+from tests.support.versions import farm_config
 
 SITE = farm()
 
@@ -192,3 +195,38 @@ class TestChangedSettings:
     def test_a_removed_source_is_no_longer_summarised(self, store, logger):
         ingest(store, logger(name="renamed"), LATER)
         assert [source.id for source in source_state.summary(store, "farm")] == ["renamed"]
+
+
+def logger_site(folder):
+    return farm_config(folder).sites[0], folder / "observed.csv"
+
+
+def test_the_rejected_rows_of_a_growing_file_add_up(store, tmp_path, monkeypatch):
+    monkeypatch.setattr(growth, "LARGE", 10_000)
+    monkeypatch.setattr(text, "BLOCK_BYTES", 100_000)
+    site, path = logger_site(tmp_path)
+    good = pd.date_range("2024-06-01", periods=15_003, freq="min").strftime("%Y-%m-%dT%H:%MZ,0").tolist()
+
+    def rejected_after(*written, mode="a"):
+        with path.open(mode) as file:
+            file.write(lines(*written))
+        [report] = ingest(store, site, LATER).sources
+        return report.rejected, source_state.summary(store, site.name)[0].rejected
+
+    assert rejected_after("time,ghi", "bad,1", *good[:-3], "bad,2") == (2, 2)
+    assert rejected_after(good[-3]) == (0, 2)
+    assert rejected_after(good[-2], "bad,3") == (1, 3)
+    assert rejected_after("time,ghi", *good, "bad,3", mode="w") == (1, 1)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_a_last_line_that_is_left_for_later_is_named(store, tmp_path, count):
+    site, path = logger_site(tmp_path)
+    path.write_text("\n".join(["time,ghi", *(f"2024-06-15T1{hour}:00Z,500" for hour in range(count))]))
+    with capture_logs() as logs:
+        ingest(store, site, LATER)
+    assert [(log["file"], log["line"]) for log in logs if "no line end" in log["event"]] == [(str(path), count + 1)]
+    path.write_text(path.read_text() + lines("", "2024-06-15T15:00Z,500"))
+    with capture_logs() as logs:
+        assert not ingest(store, site, LATER).failed
+    assert not [log for log in logs if "no line end" in log["event"]]

@@ -1,19 +1,22 @@
 """Read one file of a table source, or only what has been added to it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import structlog
 
 from forecaster.config.sources.tables import NwpTableSettings, TableFileSettings
+from forecaster.core.clock import MINUTE
 from forecaster.core.errors import InputError
 from forecaster.sources import files
 from forecaster.sources.base import Rows
-from forecaster.sources.tabular.base import NoTable
+from forecaster.sources.tabular.base import NoTable, Table
 from forecaster.sources.tabular.containers import open_tables
-from forecaster.sources.tabular.growth import find_tail, is_fresh
+from forecaster.sources.tabular.growth import QUIET, find_tail, is_fresh
 from forecaster.sources.tabular.reading import Reading, has_rows
 from forecaster.sources.tabular.schedule import Surroundings
 from forecaster.sources.tabular.text import TextTable
@@ -31,14 +34,29 @@ def read_file(path: Path, settings: TableFileSettings, around: Surroundings, kno
         for table in open_tables(path, settings, partial(is_fresh, path)):
             if isinstance(table, NoTable):
                 others.append(table)
-            elif has_rows(table):
-                found = True
-                yield from Reading(table, settings, around).rows()
+                continue
+            try:
+                if has_rows(table):
+                    found = True
+                    yield from Reading(table, settings, around).rows()
+            finally:
+                # The line may be the very one whose absence leaves the step open.
+                _tell_of_waiting_line(table)
     if others and not found:
         raise others[0]
     if others:
         nothing = pd.DataFrame(dict.fromkeys(("start", "end", "run_time")[: 2 + (settings.kind == "nwp_table")], ()))
         yield Rows(nothing.astype(np.int64), len(others), [str(error) for error in others[:5]])
+
+
+def _tell_of_waiting_line(table: Table) -> None:
+    if isinstance(table, TextTable) and table.waiting_line:
+        structlog.get_logger().info(
+            "the last line has no line end, and is left out while it may still be growing",
+            file=table.name,
+            line=table.waiting_line,
+            cure=f"end the line, or leave the file unchanged for {QUIET // MINUTE} minutes",
+        )
 
 
 def _read_tail(path: Path, settings: TableFileSettings, around: Surroundings, known: int) -> list[Rows] | None:
@@ -52,7 +70,9 @@ def _read_tail(path: Path, settings: TableFileSettings, around: Surroundings, kn
     try:
         for table in open_tables(path, settings, partial(is_fresh, path)):
             if isinstance(table, TextTable) and table.resume(tail.context):
-                return list(Reading(table, settings, around).rows(tail.again, tail.new))
+                blocks = list(Reading(table, settings, around).rows(tail.again, tail.new))
+                _tell_of_waiting_line(table)
+                return [replace(rows, continues=True) for rows in blocks]
     except InputError:
         # The rest of the file may settle it.
         pass

@@ -42,6 +42,10 @@ class TextTable:
         self._size = stream.seek(0, io.SEEK_END)
         # Asked only now that the size is fixed, so that no half line can arrive in between.
         self._growing = bool(is_fresh and is_fresh())
+        self.waiting_line: int | None = None
+        """The last line, if a reading left it for its writer to finish."""
+        self.trusted_end = False
+        """Whether a reading took a last line although nothing in it shows that it is whole."""
         stream.seek(0)
         start = stream.read(4096)
         detected, mark = detect_encoding(start)
@@ -96,7 +100,10 @@ class TextTable:
             cut = text.rfind("\n") + 1
             faults = []
             if text[cut:].strip() and not self._is_whole(text[cut:], text[max(cut - 20_000, 0) : cut]):
-                faults = [] if self._growing else [(line + text.count("\n"), "is cut short")]
+                if self._growing:
+                    self.waiting_line = line + text.count("\n")
+                else:
+                    faults = [(line + text.count("\n"), "is cut short")]
                 text = text[:cut]
             text = text if text.endswith("\n") or not text else text + "\n"
             block = self._quickly(text, line, columns) or self._carefully(text, line, columns)
@@ -119,7 +126,8 @@ class TextTable:
                 return True
             if re.fullmatch(r"-?\d+[.,]?\d*", cells[-1]):
                 return False
-        return not self._growing and not re.fullmatch(r"-|-?\d+[.,]", cells[-1])
+        self.trusted_end = not self._growing and not re.fullmatch(r"-|-?\d+[.,]", cells[-1])
+        return self.trusted_end
 
     def _quickly(self, text: str, line: int, columns: Collection[int]) -> Block | None:
         """Read lines that are all rows of the same width, or else return None."""
