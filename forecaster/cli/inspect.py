@@ -51,7 +51,7 @@ def inspect(
     ]
     if not paths:
         raise InputError(f"{files[0]}: the folder has no files")
-    results, errors = recognise.read(list(dict.fromkeys(paths)), hints, given)
+    results, errors = recognise.read(list(dict.fromkeys(paths)), hints, given, each_series=not csv)
     if results and csv:
         _print_rows(results)
     elif results:

@@ -119,6 +119,7 @@ def facts(found: Found, frame: pd.DataFrame, hints: Hints) -> Iterator[tuple[str
     more = f" and {len(found.paths) - _SHOWN} more" if len(found.paths) > _SHOWN else ""
     yield "file", ", ".join(map(str, found.paths[:_SHOWN])) + more
     yield "format", found.format
+    yield from (("where", f"{heading} is {value}") for heading, value in found.settings.get("where", {}).items())
     repeats = sum(len(rows.frame) for rows in found.rows) - len(frame)
     yield "rows", f"{len(frame):,}" + (f", after joining {repeats:,} that repeat an interval" if repeats else "")
     if len(frame):

@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,17 +11,22 @@ from typing import Any
 from pydantic import ValidationError
 
 from forecaster.config.sources.tables import NwpTableSettings, TableFileSettings, TableSettings
+from forecaster.config.writing import toml
+from forecaster.core.clock import MINUTE
 from forecaster.core.errors import InputError
 from forecaster.core.units import Unit
+from forecaster.core.variables import VARIABLES
 from forecaster.sources import files
 from forecaster.sources.base import Rows
 from forecaster.sources.hints import Hints
-from forecaster.sources.tabular.base import NoTable, Table, Unsettled
+from forecaster.sources.tabular.base import NoTable, SeveralSeries, Table, Unsettled
 from forecaster.sources.tabular.columns import stated_unit
 from forecaster.sources.tabular.containers import open_tables
+from forecaster.sources.tabular.growth import QUIET, is_fresh
 from forecaster.sources.tabular.headings import role
 from forecaster.sources.tabular.reading import Reading, has_rows
 from forecaster.sources.tabular.schedule import Surroundings
+from forecaster.sources.tabular.text import TextTable
 
 FORMATS = {
     "grib": "GRIB",
@@ -33,6 +39,10 @@ FORMATS = {
 """By kind, in the order in which they are tried. What is none of them is tried as a table."""
 _NO_RUN_TIME = (
     "as a source, this counts as a run of the time it was saved: put that in its name, like 2026-03-02T06.json"
+)
+_OPEN_END = (
+    "the last line has no line end, and is taken as whole; a source leaves it out until the file has been unchanged "
+    f"for {QUIET // MINUTE} minutes"
 )
 
 
@@ -61,8 +71,13 @@ def _module(kind: str) -> Any:
     return importlib.import_module(f"forecaster.sources.{kind}")
 
 
-def read(paths: Sequence[Path], hints: Hints, given: Mapping[str, Any]) -> tuple[list[Found], list[InputError]]:
-    """Return what could be read, and why the rest could not. `given` holds settings for tables."""
+def read(
+    paths: Sequence[Path], hints: Hints, given: Mapping[str, Any], *, each_series: bool = False
+) -> tuple[list[Found], list[InputError]]:
+    """Return what could be read, and why the rest could not. `given` holds settings for tables.
+
+    With `each_series`, a table that leaves the station open is read once for each, to choose from.
+    """
     batches: list[tuple[str, list[Path]]] = []
     errors: list[InputError] = []
     for path in paths:
@@ -84,10 +99,15 @@ def read(paths: Sequence[Path], hints: Hints, given: Mapping[str, Any]) -> tuple
                 found = list(_tables(batch[0], hints, given) if kind == "table" else _other(kind, batch, hints))
         except InputError as error:
             errors.append(error)
-            continue
+            found = []
+            if each_series and isinstance(error, SeveralSeries) and "where" not in given:
+                for where in error.choices:
+                    series, faults = read(batch, hints, {**given, "where": where})
+                    found += series
+                    errors += faults
         for one in found:
             _gather(results, one)
-    return results, errors
+    return results, list({str(error): error for error in errors}.values())
 
 
 def _gather(results: list[Found], new: Found) -> None:
@@ -156,6 +176,8 @@ def _table(path: Path, table: Table, hints: Hints, given: Mapping[str, Any]) -> 
         notes.append(
             f"the file does not say what its stamps mark: taken as each row's {settings['label']}; see --label"
         )
+    if isinstance(table, TextTable) and table.trusted_end and not files.is_packed(path) and is_fresh(path):
+        notes.append(_OPEN_END)
     origins = {}
     for column in reading.columns:
         if column.unit:
@@ -165,21 +187,26 @@ def _table(path: Path, table: Table, hints: Hints, given: Mapping[str, Any]) -> 
                 f"{column.heading!r} has no unit, and is taken to be in {column.unit.name}; `units` changes that"
             )
     if not any(column.variable == "ghi" for column in reading.columns):
-        notes.append(_no_radiation(table))
+        notes.append(_no_radiation(reading))
     return Found([path], dialect.name, settings, rows, origins, notes, dialect.place)
 
 
-def _no_radiation(table: Table) -> str:
-    units = {name: stated_unit(table, index) for index, name in enumerate(table.header.names)}
+def _no_radiation(reading: Reading) -> str:
+    units = {name: stated_unit(reading.table, index) for index, name in enumerate(reading.table.header.names)}
     lit = [name for name, unit in units.items() if isinstance(unit, Unit) and unit.quantity == "irradiance"]
     choices = f", with one of {', '.join(map(repr, lit[:10]))}" if lit else ""
+    # Only what `columns` names is read, so the advice must not lose the variables that were recognised.
+    known = {column.variable: column.heading for column in reading.columns if column.variable in VARIABLES}
     return (
-        f'no column is known to be global horizontal radiation: if one is, set `columns` to {{ ghi = "..." }}{choices}'
+        f"no column is known to be global horizontal radiation: if one is, set `columns` to "
+        f"{toml({'ghi': '...', **known})}{choices} (with inspect: --set columns=...)"
     )
 
 
 def flag_for(error: InputError) -> str:
     """Return how the setting that an error asks for is given on the command line."""
+    if isinstance(error, SeveralSeries):
+        return f"--set {shlex.quote(f'where={toml(error.choices[0])}')}"
     if not isinstance(error, Unsettled):
         return ""
     return f"--{error.setting}" if error.setting in ("timezone", "label") else f"--set {error.setting}=..."

@@ -1,4 +1,6 @@
 import io
+import re
+import shlex
 import shutil
 
 import pandas as pd
@@ -12,7 +14,7 @@ from forecaster.pipeline.inspect import merged, write_csv
 from forecaster.sources.registry import open_source
 from tests.support.command import forecaster
 from tests.support.providers import decoded, message, read  # noqa: F401
-from tests.support.tables import lines
+from tests.support.tables import finished, lines
 
 pytestmark = pytest.mark.usefixtures("decoded", "logging_left_alone")
 OAK_STREET = ["--timezone", "America/Chicago", "--set", "where.Station Name=Oak Street Weather Station"]
@@ -140,3 +142,42 @@ def test_a_bad_file_costs_only_itself_and_the_exit_is_2(tmp_path):
     result = forecaster("inspect", tmp_path, "--csv", "--label", "end")
     assert (result.returncode, len(result.stdout.splitlines())) == (2, 3)
     assert result.stderr.startswith(f"forecaster: {tmp_path / 'b.csv'}: no table was found")
+
+
+def test_a_last_line_that_a_source_would_wait_for_is_noted(tmp_path):
+    path, table = tmp_path / "a.csv", lines("time,ghi", "2024-06-15T12:00Z,1", "2024-06-15T13:00Z,2")
+    path.write_text(table.rstrip())
+    assert "rows 2 " in (report := " ".join(inspect(path).split()))
+    assert "no line end" in report
+    assert "no line end" not in inspect(finished(path, table.rstrip()))
+    path.write_text(table)
+    assert "no line end" not in inspect(path)
+
+
+def test_each_station_is_shown_but_none_is_chosen(tmp_path):
+    path, stations = tmp_path / "a.csv", {"O'Hare": 100, "Midway": 200}
+    rows = [f"{name},2024-06-15 {hour}:00,{ghi}" for hour in (12, 13) for name, ghi in stations.items()]
+    path.write_text(lines("Station Name,time,ghi", *rows))
+
+    def refused(*options):
+        result = CliRunner().invoke(app, ["inspect", str(path), *options])
+        assert isinstance(result.exception, InputError)
+        return " ".join(result.stdout.split()), str(result.exception).splitlines()
+
+    assert [re.search("set `(.+?)`", cause)[1] for cause in refused()[1]] == ["where", "timezone"]
+    report, _ = refused("--timezone", "UTC")
+    for name, ghi in stations.items():
+        assert re.search(f'is {name} .*?ghi W/m² 2 {ghi} .*?where = {{ "Station Name" = "{name}" }}', report)
+    printed, [cause] = refused("--timezone", "UTC", "--csv")
+    advised = shlex.split(re.search(r"with inspect: (.*)\)$", cause)[1])
+    assert printed == ""
+    assert pd.read_csv(io.StringIO(inspect(path, "--timezone", "UTC", "--csv", *advised)))["ghi"].tolist() == [100, 100]
+
+
+def test_the_advice_on_naming_the_radiation_keeps_the_other_variables(data):
+    arguments = [data / "formats/tables/example_meas_data_aeheaders.csv", "--timezone", "Etc/GMT+7"]
+    columns, choices = re.search(r"set `columns` to (\{.*\}), with one of (.*)", inspect(*arguments)).groups()
+    chosen = columns.replace("...", re.findall("'(.+?)'", choices)[2])
+    rows = pd.read_csv(io.StringIO(inspect(*arguments, "--csv", "--set", f"columns={chosen}")))
+    assert list(rows) == ["start", "end", "ghi", "temp_air", "wind_speed"]
+    assert rows["ghi"].max() == pytest.approx(1250.72, abs=0.01)

@@ -7,6 +7,7 @@ from typing import Protocol
 import pyarrow as pa
 
 from forecaster.config.sources.tables import Label
+from forecaster.config.writing import toml
 from forecaster.core.arrays import Ints
 from forecaster.core.errors import InputError
 
@@ -17,6 +18,15 @@ class Unsettled(InputError):
     def __init__(self, cause: str, setting: str, cure: str) -> None:
         super().__init__(f"{cause}: set `{setting}` {cure}")
         self.setting = setting
+
+
+class SeveralSeries(Unsettled):
+    """Rows of several stations or the like, each of which one of the `choices` of `where` would select."""
+
+    def __init__(self, cause: str, heading: str, values: Sequence[str]) -> None:
+        cure = f"to {toml({heading: '...'})}, with one of {', '.join(map(repr, values))}"
+        super().__init__(cause, "where", cure)
+        self.choices = [{heading: value} for value in values]
 
 
 class NoTable(InputError):

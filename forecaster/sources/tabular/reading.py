@@ -11,7 +11,7 @@ from forecaster.config.sources.tables import NwpTableSettings, TableFileSettings
 from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.sources.base import Rows
-from forecaster.sources.tabular.base import Block, Table, Unsettled
+from forecaster.sources.tabular.base import Block, SeveralSeries, Table, Unsettled
 from forecaster.sources.tabular.columns import Column, choose_columns, series_columns
 from forecaster.sources.tabular.headings import role
 from forecaster.sources.tabular.numbers import Numbers, parse_number
@@ -92,10 +92,9 @@ class Reading:
         if explained > (0.01 if role(heading) == "series" else 0.2) * len(keys):
             raise self._choose_series(f"rows with the same stamp differ in {heading!r}", index, cells.dictionary)
 
-    def _choose_series(self, cause: str, index: int, cells: pa.Array) -> Unsettled:
-        values = ", ".join(map(repr, pc.unique(cells).to_pylist()[:10]))
-        cure = f'to {{ "{self.table.header.names[index]}" = "..." }}, with one of {values}'
-        return Unsettled(f"{self.table.name}: {cause}", "where", cure)
+    def _choose_series(self, cause: str, index: int, cells: pa.Array) -> SeveralSeries:
+        values = pc.unique(cells).to_pylist()[:10]
+        return SeveralSeries(f"{self.table.name}: {cause}", self.table.header.names[index], values)
 
     def rows(self, since_line: int = 0, faults_since_line: int = 0) -> Iterator[Rows]:
         """Yield the rows from a line on, and count those that are set aside from another."""
