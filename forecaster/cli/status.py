@@ -25,17 +25,23 @@ def status(
     config: ConfigOption = DEFAULT_CONFIG,
     site: SiteOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    acknowledge_drift: Annotated[
+        bool, typer.Option("--acknowledge-drift", help="Accept the drift alarms that stand, so that they need nobody.")
+    ] = False,
 ) -> None:
     """Show how each site is doing. The exit status is 1 when something needs a person."""
     from forecaster.config import load_config
     from forecaster.daemon.lock import running
     from forecaster.pipeline.status import site_status
+    from forecaster.store import verification
     from forecaster.store.database import FILE_NAME, Store
 
     settings = load_config(config)
     sites, now = settings.select(site), int(time.time())
     # Looking must not create a store: one made by root would lock the daemon's user out.
     with Store(settings.state_dir, in_memory=not (settings.state_dir / FILE_NAME).exists()) as store:
+        for chosen in sites if acknowledge_drift else ():
+            verification.acknowledge_drift(store, chosen.name)
         statuses = [site_status(store, settings, chosen, now) for chosen in sites]
     daemon, healthy = running(settings.state_dir), not any(found.problems for found in statuses)
     if as_json:
@@ -75,7 +81,12 @@ def _rows(found: SiteStatus, now: int) -> Iterator[tuple[str, str]]:
         yield "coverage", f"{horizon}: " + ", ".join(f"{score.lead_group} {score.coverage:.0%}" for score in scores)
     if not found.scores:
         yield "skill", "nothing verified yet"
-    alarms = [f"{state.kind} {state.subject}, raised {ago(state.since)}" for state in found.drift if state.since]
+    alarms = [
+        f"{state.kind} {state.subject}, raised {ago(state.since)}"
+        + (", acknowledged" if state in found.acknowledged_drift else "")
+        for state in found.drift
+        if state.since
+    ]
     yield "drift", "; ".join(alarms) or (f"none in {len(found.drift)} checks" if found.drift else "nothing checked yet")
     if box := found.outbox:
         trouble = f"; {box.error}" if box.error else ""

@@ -51,6 +51,8 @@ class SiteStatus:
     verified: int | None
     scores: list[Score]
     drift: list[Drift]
+    acknowledged_drift: list[Drift]
+    """Those of its alarms that need nobody any more."""
     outbox: outbox.Summary | None
     """None without InfluxDB."""
     problems: list[Problem] = field(default_factory=list)
@@ -69,6 +71,7 @@ def site_status(store: Store, config: Config, site: SiteSettings, now: int) -> S
         verification.verified_at(store, site.name),
         verification.scores(store, site.name),
         verification.drift(store, site.name),
+        verification.acknowledged_drift(store, site.name),
         outbox.summary(store, site.name) if config.influxdb else None,
     )
     problems = [
@@ -157,7 +160,9 @@ def _score_problems(status: SiteStatus) -> Iterator[Problem]:
     for score in scores:
         if score.coverage < LEAST_COVERAGE:
             yield Problem("coverage", f"at {score.lead_group}, the 90% interval covers only {score.coverage:.0%}")
-    yield from (Problem("drift", state.detail) for state in status.drift if state.since is not None)
+    for state in status.drift:
+        if state.since is not None and state not in status.acknowledged_drift:
+            yield Problem("drift", state.detail)
 
 
 def _outbox_problems(status: SiteStatus, now: int) -> Iterator[Problem]:

@@ -21,9 +21,6 @@ if TYPE_CHECKING:
 
     from forecaster.core.history import History
 
-_MOST_PRUNED = 14 * DAY
-"""A day's limit, so that a clock that leaps ahead cannot empty the store."""
-
 log = structlog.get_logger()
 
 
@@ -105,7 +102,9 @@ def _review_champion(store: Store, site: SiteSettings, rows: pd.DataFrame, now: 
 
 
 def prune(store: Store, config: Config, site: SiteSettings, now: int) -> None:
-    (oldest,) = store.db.execute("SELECT min(issued) FROM forecasts WHERE site = ?", (site.name,)).fetchone()
-    if oldest is not None:
-        forecasts.prune(store, site.name, min(now - config.retention.forecasts, oldest + _MOST_PRUNED))
+    """Only days on which the site issued count towards a forecast's age, so a leap of the clock adds just one."""
+    kept = config.retention.forecasts
+    query = "SELECT DISTINCT issued / ?1 * ?1 AS day FROM forecasts WHERE site = ?2 ORDER BY day DESC LIMIT 1 OFFSET ?3"
+    if oldest_day := store.db.execute(query, (DAY, site.name, -(-kept // DAY))).fetchone():
+        forecasts.prune(store, site.name, min(now - kept, oldest_day[0]))
     registry.prune(store, site.name, config.retention.models)

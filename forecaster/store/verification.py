@@ -23,6 +23,24 @@ def drift(store: Store, site: str) -> list[Drift]:
     return [Drift(*row) for row in rows]
 
 
+def acknowledge_drift(store: Store, site: str) -> None:
+    store.db.execute(
+        "INSERT OR REPLACE INTO acknowledged_drift "
+        "SELECT site, kind, subject, since, score FROM drift WHERE site = ? AND since IS NOT NULL",
+        (site,),
+    )
+
+
+def acknowledged_drift(store: Store, site: str) -> list[Drift]:
+    """Return the alarms that have stood since a person accepted them, and not grown by their limit again."""
+    rows = store.db.execute(
+        "SELECT kind, subject, checked, drift.score, detail, since FROM drift JOIN acknowledged_drift AS accepted "
+        "USING (site, kind, subject, since) WHERE site = ? AND drift.score < accepted.score + 1",
+        (site,),
+    )
+    return [Drift(*row) for row in rows]
+
+
 def blind_since(store: Store, site: str) -> int | None:
     """Return when usable radiation last arrived, if it has stopped."""
     return store.db.execute("SELECT max(blind_since) FROM verifications WHERE site = ?", (site,)).fetchone()[0]

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -134,13 +135,24 @@ def test_each_fault_has_its_topic(store, config):
     assert topics(store, config) == {"model", "retrain", "drift", "outbox"}
 
 
-def test_old_forecasts_are_pruned_but_a_leap_of_the_clock_takes_few(store, config, site):
-    issues = NOW - DAY * np.array([370, 366, 364, 300, 0])
-    forecasts.save(store, forecast_tables.table(PLACE, issues, ("daily",)))
+def days_kept(store):
+    return sorted({(NOW - issued) // DAY for issued in forecasts.load(store, "farm")["issued"]})
+
+
+def test_old_forecasts_are_pruned_but_not_for_a_leap_of_the_clock(store, config, site):
+    forecasts.save(store, forecast_tables.table(PLACE, NOW - DAY * np.arange(370, -1, -1), ("daily",)))
     prune(store, config, site, NOW)
-    assert set(forecasts.load(store, "farm")["issued"]) == set(issues[2:])
-    prune(store, config, site, NOW + 9000 * DAY)
-    assert set(forecasts.load(store, "farm")["issued"]) == set(issues[3:])
+    assert days_kept(store) == list(range(366))
+    for day in range(9000, 9003):
+        forecasts.save(store, forecast_tables.table(PLACE, NOW + day * DAY, ("daily",)))
+        prune(store, config, site, NOW + day * DAY)
+    assert days_kept(store) == [-9002, -9001, -9000, *range(363)]
+
+
+def test_a_young_site_loses_nothing_to_a_leap_of_the_clock(store, config, site):
+    issue_daily(store, since=NOW - 2 * DAY)
+    verify(store, config, site, NOW + 9000 * DAY)
+    assert days_kept(store) == [0, 1, 2]
 
 
 def test_status_exits_1_for_a_problem_and_loads_no_heavy_library(store, config, site, tmp_path):
@@ -164,3 +176,23 @@ def test_status_creates_nothing_and_exits_0_when_all_is_well(tmp_path):
         forecasts.save(store, forecast_tables.table(PLACE, hour_mark(time.time())))
     result = forecaster("status", cwd=tmp_path)
     assert (result.returncode, "farm: ok" in result.stdout) == (0, True)
+
+
+def test_an_acknowledged_alarm_needs_nobody_until_it_grows_or_comes_anew(tmp_path):
+    config, now = farm_config(tmp_path, source="", names=("farm", "other")), hour_mark(time.time())
+    sensor, bias = Drift("sensor", "ghi", now, 1.5, "low", now - DAY), Drift("error", "bias", now, 1.1, "off", now)
+    with Store(config.state_dir) as store:
+        forecasts.save(store, forecast_tables.table(PLACE, now))
+        for name in ("farm", "other"):
+            verification.save(store, name, now, [], [sensor, replace(bias, since=None)])
+
+        def alarms(*drift):
+            verification.save(store, "farm", now, [], drift)
+            return [problem.message for problem in site_status(store, config, config.sites[0], now).problems]
+
+        result = forecaster("status", "--site", "farm", "--acknowledge-drift", cwd=tmp_path)
+        assert (result.returncode, "ago, acknowledged" in result.stdout) == (0, True)
+        assert verification.acknowledged_drift(store, "other") == []
+        assert alarms(replace(sensor, score=2.4), bias) == ["off"]
+        assert alarms(replace(sensor, score=2.5)) == ["low"]
+        assert alarms(replace(sensor, since=now)) == ["low"]

@@ -60,3 +60,13 @@ CREATE TABLE drift (
     since INTEGER, -- when the alarm was raised, while it stands
     PRIMARY KEY (site, kind, subject)
 ) WITHOUT ROWID;
+
+-- Each check's latest alarm that a person has accepted, as it then stood.
+CREATE TABLE acknowledged_drift (
+    site TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    subject TEXT NOT NULL,
+    since INTEGER NOT NULL,
+    score REAL NOT NULL,
+    PRIMARY KEY (site, kind, subject)
+) WITHOUT ROWID;
