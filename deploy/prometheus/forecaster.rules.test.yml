@@ -217,5 +217,5 @@ tests:
           - exp_labels: {severity: warning, site: mesa, topic: job}
             exp_annotations:
               summary: A job of mesa keeps failing.
-              runbook_url: docs/operations.md#status
+              runbook_url: docs/operations.md#forecasterjobfailed
       - {eval_time: 45m, alertname: ForecasterJobFailed, exp_alerts: []}

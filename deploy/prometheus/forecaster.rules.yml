@@ -89,4 +89,4 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "A job of {{ $labels.site }} keeps failing."
-          runbook_url: docs/operations.md#status
+          runbook_url: docs/operations.md#forecasterjobfailed

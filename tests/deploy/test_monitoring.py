@@ -43,7 +43,7 @@ def test_every_rule_links_to_its_entry():
         page, _, anchor = rule["annotations"]["runbook_url"].partition("#")
         headings = re.findall(r"(?m)^#+ (.+)$", (ROOT / page).read_text("utf-8").lower())
         assert anchor in headings
-        assert anchor == rule["alert"].lower() or rule["alert"].lower() not in headings
+        assert anchor == rule["alert"].lower()
 
 
 @pytest.mark.parametrize("receiver", ["email", "webhook"])
