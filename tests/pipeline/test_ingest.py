@@ -6,7 +6,6 @@ from forecaster.core.clock import DAY, HOUR, MINUTE
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.pipeline.history import load_history
 from forecaster.pipeline.ingest import ingest
-from forecaster.sources.tabular import growth, text
 from forecaster.store import source_state
 from tests.support.feeds import JUNE, LATER, NOON, cloudy, contents, farm, feed, history_of, rows, scratch_store, series
 from tests.support.tables import lines
@@ -201,11 +200,9 @@ def logger_site(folder):
     return farm_config(folder).sites[0], folder / "observed.csv"
 
 
-def test_the_rejected_rows_of_a_growing_file_add_up(store, tmp_path, monkeypatch):
-    monkeypatch.setattr(growth, "LARGE", 10_000)
-    monkeypatch.setattr(text, "BLOCK_BYTES", 100_000)
+def test_the_rejected_rows_of_a_growing_file_add_up(store, tmp_path):
     site, path = logger_site(tmp_path)
-    good = pd.date_range("2024-06-01", periods=15_003, freq="min").strftime("%Y-%m-%dT%H:%MZ,0").tolist()
+    good = pd.date_range("2024-06-01", periods=4000, freq="min").strftime("%Y-%m-%dT%H:%MZ,0").tolist()
 
     def rejected_after(*written, mode="a"):
         with path.open(mode) as file:

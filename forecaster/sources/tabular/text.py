@@ -67,9 +67,9 @@ class TextTable:
 
     def resume(self, position: Position) -> bool:
         """Leave out the rows before a line, if the encoding lets it be found by its bytes."""
-        if self._cached or self._encoding.startswith(("utf-16", "utf-32")) or position.line <= self._layout.first:
+        if self._encoding.startswith(("utf-16", "utf-32")) or position.line <= self._layout.first:
             return False
-        self._from, self._skip = position, 0
+        self._from, self._skip, self._cached = position, 0, []
         return True
 
     def _texts(self) -> Iterator[str]:
