@@ -16,10 +16,6 @@ def recognises(path: Path) -> bool:
     return bool(re.search(r"(?s)GRIB.{1,3}[\x01\x02]", files.head(path, 256)))
 
 
-def read_file(path: Path, hints: Hints) -> list[Rows]:
-    return read_files([path], hints)
-
-
 def read_files(paths: Sequence[Path], hints: Hints) -> list[Rows]:
     return local.read_files("grib", paths, hints)
 

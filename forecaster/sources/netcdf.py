@@ -14,10 +14,6 @@ def recognises(path: Path) -> bool:
     return ndbc.is_netcdf(path) and not ndbc.recognises(path)
 
 
-def read_file(path: Path, hints: Hints) -> list[Rows]:
-    return read_files([path], hints)
-
-
 def read_files(paths: Sequence[Path], hints: Hints) -> list[Rows]:
     return local.read_files("netcdf", paths, hints)
 

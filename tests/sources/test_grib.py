@@ -46,20 +46,20 @@ def test_real_forecasts(samples, name, place, run, start, end, ghi):
 
 
 def test_weather_comes_from_the_right_levels_and_from_messages_that_hold_two_fields(samples):
-    found = grib.read_file(samples / "gfs.t12z.pgrbf120.2p5deg.grib2", Hints(-25, 27.5))
+    found = grib.read_files([samples / "gfs.t12z.pgrbf120.2p5deg.grib2"], Hints(-25, 27.5))
     row = at(found, "temp_air", "2011-01-15T12")
     assert (row.temp_air, row.relative_humidity, row.wind_speed) == pytest.approx((25.47, 73.8, 0.96), abs=0.01)
     assert at(found, "cloud_cover", "2011-01-15T12").cloud_cover == 97
 
 
 def test_instant_cloud_is_taken_before_averaged(samples):
-    assert by_lead(grib.read_file(samples / "gfs_20250129T00_f006_cloud.grib", Hints(29, 77)), "cloud_cover") == {
+    assert by_lead(grib.read_files([samples / "gfs_20250129T00_f006_cloud.grib"], Hints(29, 77)), "cloud_cover") == {
         (6, 6): 5
     }
 
 
 def test_era5_land_runs_from_midnight_and_is_no_forecast(samples):
-    found = grib.read_file(samples / "era5land_ssrd.grib", Hints())
+    found = grib.read_files([samples / "era5land_ssrd.grib"], Hints())
     assert at(found, "ghi", "2019-01-01T11").ghi == pytest.approx(413.8, abs=0.05)
     assert at(found, "ghi", "2019-01-01T00").start == parse_time("2018-12-31")
     assert at(found, "ghi", "2019-01-02T01").ghi == 0
@@ -151,7 +151,7 @@ def test_a_masked_point_is_missing(files):
 @pytest.mark.parametrize("place", [(40.7, 111.9), (42, -111.9), (40.7, -113.5)])
 def test_a_site_outside_the_grid_is_an_error(samples, place):
     with pytest.raises(InputError, match=r"f00.grib2: the site at .* is outside the grid, which covers latitudes 39"):
-        grib.read_file(samples / "hrrr_utah/hrrr.t01z.wrfsfcf00.grib2", Hints(*place))
+        grib.read_files([samples / "hrrr_utah/hrrr.t01z.wrfsfcf00.grib2"], Hints(*place))
 
 
 def test_a_grid_needs_a_place(files):
@@ -172,6 +172,6 @@ def test_packed_files_are_read_and_nothing_is_written_beside_the_data(samples, t
     (tmp_path / "packed.bz2").write_bytes(bz2.compress((samples / name).read_bytes()))
     paths = sorted(tmp_path.iterdir())
     assert all(
-        grib.recognises(path) and by_lead(grib.read_file(path, Hints(29, 77))) == {(24, 27): 639.2} for path in paths
+        grib.recognises(path) and by_lead(grib.read_files([path], Hints(29, 77))) == {(24, 27): 639.2} for path in paths
     )
     assert sorted(tmp_path.iterdir()) == paths

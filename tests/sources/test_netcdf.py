@@ -18,7 +18,7 @@ MIDNIGHT = pd.Timestamp("2024-06-15")
 @pytest.fixture
 def sample(data):
     def read(name, *place, averaging=None):
-        return netcdf.read_file(next((data / "formats/netcdf").glob(name)), Hints(*place, averaging=averaging))
+        return netcdf.read_files([next((data / "formats/netcdf").glob(name))], Hints(*place, averaging=averaging))
 
     return read
 
@@ -32,7 +32,7 @@ def written(tmp_path):
         xr.Dataset(variables, coordinates).pipe(
             lambda dataset: dataset.assign({n: dataset[n].expand_dims(grid) for n in variables if "bounds" not in n})
         ).to_netcdf(tmp_path / "a.nc")
-        return netcdf.read_file(tmp_path / "a.nc", Hints(50, 0, averaging=averaging))
+        return netcdf.read_files([tmp_path / "a.nc"], Hints(50, 0, averaging=averaging))
 
     return read
 
@@ -162,4 +162,4 @@ def test_a_variable_without_a_unit_costs_only_itself(written):
 def test_a_cut_file_is_refused(data, tmp_path):
     (tmp_path / "cut.nc").write_bytes((data / "formats/netcdf/gfs_0p25.nc").read_bytes()[:30_000])
     with pytest.raises(InputError, match=r"cut\.nc: is not a whole netCDF file"):
-        netcdf.read_file(tmp_path / "cut.nc", Hints(32.25, -110.75))
+        netcdf.read_files([tmp_path / "cut.nc"], Hints(32.25, -110.75))
