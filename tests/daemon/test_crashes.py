@@ -19,7 +19,10 @@ from tests.support.servers import influxd, wait_for
 
 NOON = parse_time("2024-06-15T18:00Z")
 DAYS = 40
-LEAN = {"members": ["boosted-trees"], "memd": "off"}
+LEAN = {
+    "training": {"members": ["boosted-trees"], "memd": "off"},
+    "[training.recipes]": {"member": "boosted-trees", "settings.trees": 10, "settings.learning_rate": 0.2},
+}
 
 
 def test_kills_at_random_moments_lose_and_double_nothing(tmp_path):
@@ -27,12 +30,13 @@ def test_kills_at_random_moments_lose_and_double_nothing(tmp_path):
         calm = Farm(tmp_path / "calm", NOON + HOUR, DAYS, calm_influx)
         stormy = Farm(tmp_path / "stormy", NOON + HOUR, DAYS, stormy_influx)
         for farm in (calm, stormy):
-            farm.tables["training"] = LEAN
+            farm.tables |= LEAN
             farm.save()
         command = [sys.executable, "-P", crashes.__file__, calm.path, stormy.path, "7", str(NOON), str(NOON + HOUR)]
         result = subprocess.run(command, capture_output=True, text=True, check=False, timeout=900)
         assert result.returncode == 0, result.stderr
-        assert min(json.loads(result.stdout).values()) >= 5
+        kills = json.loads(result.stdout)
+        assert min(kills[stage] for stage in ("ingest", "issue", "deliver", "train", "promote", "verify")) >= 5
         for measurement in ("gsr_forecast", "gsr_observed"):
             query = f"SELECT * FROM {measurement} GROUP BY *"
             assert stormy_influx.query(query) == calm_influx.query(query) != []
@@ -53,7 +57,7 @@ def test_kills_at_random_moments_lose_and_double_nothing(tmp_path):
 
 def test_the_daemon_trains_in_the_background_and_again_after_it_was_killed(tmp_path):
     farm = Farm(tmp_path, NOON + HOUR, DAYS, train=True)
-    farm.tables["training"] = LEAN
+    farm.tables |= LEAN
     farm.save()
     with farm.store() as store:
         with Daemon(farm, NOON + 10 * MINUTE) as daemon:
