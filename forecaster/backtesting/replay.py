@@ -1,5 +1,6 @@
 """Issue over a stretch of history as the daemon would have, many issues at a time."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -19,7 +20,8 @@ from forecaster.core.progress import Progress, part, silent
 from forecaster.ensemble.calibration import Tracker
 from forecaster.ensemble.forecasting import draft, finish, member_means
 from forecaster.ensemble.model import Model
-from forecaster.ensemble.training import NotEnoughData, train
+from forecaster.ensemble.split import NotEnoughData
+from forecaster.ensemble.training import train
 from forecaster.ensemble.trial import judge
 from forecaster.features.modes import decomposed_window
 from forecaster.features.truth import radiation_starts
@@ -93,9 +95,10 @@ class Run:
 
     def issue(self, issued: Times, progress: Progress = silent) -> None:
         self.tracker.follow(self.model.version)
-        for first in range(0, len(issued), _DRAFTED_AT_ONCE):
+        first_hourly = bisect_left(issued, True, key=lambda time: not self.history.as_of(time).daily_only)
+        for first, last in pairwise(sorted({*range(0, len(issued), _DRAFTED_AT_ONCE), first_hourly, len(issued)})):
             progress("issuing", first / len(issued))
-            times = issued[first : first + _DRAFTED_AT_ONCE]
+            times = issued[first:last]
             drafts = draft(self.model, self.history, times, self.with_months)
             day_starts = times[np.diff(times // DAY, prepend=-1) != 0]
             for since, until in pairwise([*day_starts.tolist(), int(times[-1]) + 1]):
@@ -132,5 +135,6 @@ def last_modes(model: Model, history: History, until: int) -> Modes | None:
     if model.spec.memd is None or not len(starts):
         return None
     issued = min(until, int(starts[-1]) // DAY * DAY + 2 * DAY)
+    history = history.as_of(issued)
     channels = ("clear-sky index", *model.spec.channels(not history.daily_only))
     return Modes(decomposed_window(history, model.spec, model.spec.memd, issued), channels, issued)

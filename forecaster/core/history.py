@@ -1,7 +1,7 @@
 """What is known about a site, with the time at which each value became known."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from forecaster.core.arrays import Floats, Times
 from forecaster.core.site import Site
@@ -45,3 +45,12 @@ class History:
     """By source name, in the order of the settings."""
     daily_only: bool = False
     """The site has daily radiation and never had any hourly, measured or modelled; it gets no hourly forecast."""
+
+    def as_of(self, time: int) -> "History":
+        """A site was `daily_only` until its first hourly radiation came, whatever has come since."""
+        firsts = [
+            runs.run_time[0] + runs.delay for runs in self.nwp.values() if "ghi" in runs.values and len(runs.start)
+        ]
+        firsts += [self.hourly["ghi"].known.min()] if "ghi" in self.hourly and len(self.hourly["ghi"].known) else []
+        has_days = "ghi" in self.daily and (self.daily["ghi"].known <= time).any()
+        return replace(self, daily_only=True) if has_days and firsts and min(firsts) > time else self

@@ -38,6 +38,7 @@ _PERIODS_A_DAY = {"hourly": 12.0, "daily": 1.3, "monthly": 0.7}
 """How many verified periods teach as much as a day of hours."""
 _SHARED = 0.6
 _ORDINARY, _FARTHEST = 0.4, 2.5
+_FORMAT = 1
 _SCALING = 0.1
 _UNSEEN_SEASONS = 0.22
 _PATIENCE = 14 * DAY
@@ -125,11 +126,12 @@ class Tracker:
 
     def to_json(self) -> str:
         arrays = {"corrections": self.corrections.tolist(), "experience": self.experience.tolist()}
-        return json.dumps({"model": self.model, "learnt": self.learnt, **arrays})
+        return json.dumps({"format": _FORMAT, "model": self.model, "learnt": self.learnt, **arrays})
 
     @classmethod
     def from_json(cls, text: str | None) -> Self:
-        if text is None:
+        """What is in another format is learnt again, which must never stand in the way of a forecast."""
+        saved = json.loads(text or "{}")
+        if saved.get("format") != _FORMAT:
             return cls()
-        saved = json.loads(text)
         return cls(saved["model"], saved["learnt"], np.array(saved["corrections"]), np.array(saved["experience"]))

@@ -19,7 +19,7 @@ _LEAST_WEIGHT = 0.03
 _CLOSE = 0.035
 """Members whose loss is within this share of the best one's are taken to be as good."""
 _FITTING_CONVINCES = (1.5, 6.0)
-_BLEND_CONVINCES = (0.0, 2.0)
+_BLEND_CONVINCES = (0.7, 2.7)
 """The gains, in standard errors, from which a blend is believed at all and in full."""
 
 
@@ -89,6 +89,9 @@ def _choose_one(examples: Examples, predictions: Mapping[str, Floats], alone: st
         """Return the share of the loss that one blend saves over another, and that in standard errors."""
         ours, theirs = row_losses(blend(better, predictions)), row_losses(blend(worse, predictions))
         return 1 - ours.sum() / max(theirs.sum(), 1e-9), standard_errors(theirs - ours, periods.start // DAY)
+
+    if reference == "persistence" and evidence({reference: 1.0}, {"climatology": 1.0})[1] < 1:
+        reference = "climatology"
 
     # Weights fitted to one period follow its weather: an even blend is left only as far as the evidence goes.
     close = [name for name, loss in losses.items() if loss <= (1 + _CLOSE) * min(losses.values())]

@@ -55,6 +55,7 @@ def draft(
     def wanted(horizon: Horizon, times: Times, step: Ints) -> np.ndarray:
         return np.isin(times, with_months) | (horizon != MONTHLY)
 
+    history = history.as_of(int(issued[-1]))
     horizons = [horizon for horizon in horizons_of(history) if horizon != MONTHLY or len(with_months)]
     built = build(history, model.spec, Moments.at(issued), horizons, wanted, cache)
     return {horizon: predict(model, features) for horizon, features in built.items()}
@@ -93,11 +94,13 @@ def finish(
     The table's index is each row's place among the drafts' rows, taken in order.
     """
     corrections = model.corrections + tracked
+    trained = {Group.numbered(number).horizon for number in model.choices}
     parts, finer = [], None
     for horizon, drafted in drafts.items():
         periods, cells = drafted.periods, cells_of(drafted.group, drafted.quantiles)
         index = correct(drafted.quantiles, cells, corrections)
-        if finer is not None:
+        # A horizon that was never measured has nothing to teach one that was.
+        if finer is not None and (finer[0] in trained or horizon not in trained):
             index = _agreeing(index, periods, *finer)
         watts = _watts(periods, index)
         finer = (horizon, periods, distribution.mean(watts))
@@ -170,8 +173,8 @@ def _agreeing(index: Floats, periods: Periods, horizon: Horizon, finer: Periods,
 def _method(model: Model, group: Group) -> str:
     choice = model.choice(group)
     if model.alone in choice.weights:
-        return str(model.alone)
+        return FALLBACK_PREFIX + "climatology" if model.alone == "nwp" and not group.nwp else str(model.alone)
     if not choice.losses and list(choice.weights) == [choice.reference]:
         return FALLBACK_PREFIX + choice.reference
-    misses_nwp = bool(model.spec.nwp) and not group.nwp and group.horizon != MONTHLY
+    misses_nwp = not group.nwp and group.horizon != MONTHLY and any(Group.numbered(n).nwp for n in model.choices)
     return "ensemble" + ("" if group.sensor else "-no-sensor") + ("-no-nwp" if misses_nwp else "")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecaster.core.arrays import Floats, Ints
+from forecaster.core.arrays import Bools, Floats, Ints
 from forecaster.core.forecast import LEVELS
 from forecaster.core.horizon import HORIZONS, Horizon
 from forecaster.features.table import Features
@@ -52,6 +52,12 @@ def groups_of(features: Features) -> Ints:
     first = next(place for place, lead in enumerate(LEADS) if lead[0] == horizon)
     lead = first + np.searchsorted([last for _, last in horizon.lead_groups], periods.step)
     return lead * len(INPUTS) + periods.fresh + 2 * ~np.isnan(periods.nwp)
+
+
+def nwp_cells(horizon: Horizon) -> Bools:
+    """Say for every cell whether it is one of this horizon's that has a weather model."""
+    groups = map(Group.numbered, range(len(LEADS) * len(INPUTS)))
+    return np.repeat([group.nwp and group.horizon == horizon for group in groups], SKIES)
 
 
 def cells_of(groups: Ints, quantiles: Floats) -> Ints:

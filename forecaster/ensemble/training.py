@@ -4,11 +4,13 @@ The measured days fall in three parts. Members are fitted on the first and judge
 weights and the calibration; the chosen ones are then fitted again on both. The newest days are left for the trial.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from forecaster.config.training import Effort, TrainingSettings
-from forecaster.core.clock import DAY, iso
+from forecaster.core.clock import DAY
 from forecaster.core.errors import InputError
 from forecaster.core.executor import Executor
 from forecaster.core.history import History
@@ -18,9 +20,9 @@ from forecaster.decomposition.settings import MemdSettings
 from forecaster.ensemble.calibration import allowance, fit_corrections
 from forecaster.ensemble.choice import choose
 from forecaster.ensemble.forecasting import horizons_of, predict
-from forecaster.ensemble.groups import cells_of
+from forecaster.ensemble.groups import cells_of, nwp_cells
 from forecaster.ensemble.model import UNNAMED, Model
-from forecaster.ensemble.trial import LEAST_DAYS, measured_days
+from forecaster.ensemble.split import Split
 from forecaster.ensemble.workshop import Workshop
 from forecaster.features.examples import examples, training_moments
 from forecaster.features.modes import ModeCache, sample_windows
@@ -28,36 +30,8 @@ from forecaster.features.spec import FeatureSpec, choose_inputs
 from forecaster.features.table import Examples
 from forecaster.models.registry import REFERENCES
 
-_TRIAL_DAYS = 14
-_TRIAL_DAYS_DAILY_ONLY = 45
-_VALIDATION_DAYS = 365
 _RETUNE_AFTER = 365 * DAY
 _SHARE_OF_TIME = {"hourly": 0.8, "daily": 0.15, "monthly": 0.05}
-
-
-class NotEnoughData(InputError):
-    pass
-
-
-@dataclass(frozen=True)
-class _Split:
-    first: int
-    validation: int
-    trial: int
-    validation_days: int
-
-    @classmethod
-    def of(cls, history: History, until: int) -> "_Split":
-        days = measured_days(history, until)
-        if len(days) < LEAST_DAYS:
-            raise NotEnoughData(
-                f"{history.site.name}: training needs {LEAST_DAYS} days of measured radiation before {iso(until)} and "
-                f"has {len(days)}: add older files to a source, or run `forecaster backfill`"
-            )
-        fitted = len(days) - min(_TRIAL_DAYS_DAILY_ONLY if history.daily_only else _TRIAL_DAYS, len(days) // 8)
-        # A long record can spare more than a year, which the monthly horizon needs to tell members apart.
-        judged = max(min(_VALIDATION_DAYS, fitted // 3), fitted // 5)
-        return cls(int(days[0]), int(days[fitted - judged]), int(days[fitted]), judged)
 
 
 def train(
@@ -75,11 +49,14 @@ def train(
 
     Tuning trials run on the `executor`, or else in this process.
     """
+    if settings.alone == "nwp" and not history.nwp:
+        raise InputError(f"{history.site.name} has no weather model, so the member nwp cannot run alone: add a source")
+    history = history.as_of(until)
     workshop = Workshop(settings, effort, work_dir, executor)
     until = workshop.resume(until)
-    split = _Split.of(history, until)
+    split = Split.of(history, until)
     model = Model(history.site, UNNAMED, effort, split.first, split.trial, split.validation_days, alone=workshop.alone)
-    model.spec = choose_inputs(history, split.trial)
+    model.spec = choose_inputs(replace(history, nwp={name: history.nwp[name] for name in split.nwp}), split.trial)
     if settings.memd != "off":
         progress("tuning the decomposition", 0.0)
         memd, model.memd_tuned = _decomposition(history, model.spec, split, settings, effort, previous)
@@ -99,7 +76,7 @@ def train(
         share = 0.8 * _SHARE_OF_TIME[horizon.name] / whole
         _train_horizon(model, horizon, rows, split, workshop, part(progress, done, done + share))
         done += share
-    model.corrections = model.corrections + allowance(len(measured_days(history, split.trial)))
+    model.corrections = model.corrections + allowance(split.fitted_days)
     model.dropped = workshop.finish()
     return model
 
@@ -107,7 +84,7 @@ def train(
 def _decomposition(
     history: History,
     spec: FeatureSpec,
-    split: _Split,
+    split: Split,
     settings: TrainingSettings,
     effort: Effort,
     previous: Model | None,
@@ -124,7 +101,7 @@ def _decomposition(
 
 
 def _train_horizon(
-    model: Model, horizon: Horizon, rows: Examples, split: _Split, workshop: Workshop, progress: Progress
+    model: Model, horizon: Horizon, rows: Examples, split: Split, workshop: Workshop, progress: Progress
 ) -> None:
     periods = rows.features.periods
     early, later = rows.take(periods.end <= split.validation), rows.take(periods.issued >= split.validation)
@@ -133,6 +110,11 @@ def _train_horizon(
     chosen = {*REFERENCES, model.alone}
     if len(early) and len(later):
         candidates = workshop.audition(early, part(progress, 0, 0.4))
+        modelled = rows.take(~np.isnan(periods.nwp)).days
+        if not model.spec.nwp and modelled:
+            # Too short a record to divide. Its reference has few parameters, so it may be judged where it is fitted.
+            candidates |= workshop.refit({"nwp": candidates["nwp"]}, rows, silent)
+            model.corrections = model.corrections + allowance(modelled) * nwp_cells(horizon)[:, None]
         predictions = {name: member.predict(later.features) for name, member in candidates.items()}
         choices = choose(later, predictions, model.alone if model.alone in candidates else None)
         model.choices = {**model.choices, **choices}

@@ -10,15 +10,14 @@ from forecaster.core.clock import DAY, iso
 from forecaster.core.history import History
 from forecaster.ensemble.calibration import correct
 from forecaster.ensemble.choice import standard_errors
-from forecaster.ensemble.forecasting import horizons_of, predict
+from forecaster.ensemble.forecasting import predict
 from forecaster.ensemble.groups import cells_of
 from forecaster.ensemble.model import Model
+from forecaster.ensemble.split import LEAST_DAYS, measured_days
 from forecaster.features.build import Moments
 from forecaster.features.examples import examples
-from forecaster.features.truth import radiation_starts
 from forecaster.models import distribution
 
-LEAST_DAYS = 20
 _NOISE = 1.0
 """A challenger within this many standard errors of the champion is no worse than it."""
 _MOST_EXCUSED = 0.03
@@ -32,13 +31,8 @@ class Verdict:
     figures: dict[str, Any] = field(default_factory=dict)
 
 
-def measured_days(history: History, until: int) -> Times:
-    """Return the start of each UTC day in which some radiation was measured."""
-    return np.unique(radiation_starts(history, until) // DAY) * DAY
-
-
 def enough_data(history: History, until: int) -> bool:
-    return len(measured_days(history, until)) >= LEAST_DAYS
+    return len(measured_days(history, until)[1]) >= LEAST_DAYS
 
 
 def judge(challenger: Model, champion: Model | None, history: History, until: int) -> Verdict:
@@ -49,7 +43,7 @@ def judge(challenger: Model, champion: Model | None, history: History, until: in
     if not champion:
         # The challenger's own fitted references would go down with it, and leave the site with these.
         reference, _, _ = _losses(Model(history.site), history, since, until)
-    horizon = horizons_of(history)[0]
+    horizon, _ = measured_days(history, until)
     loss = {"challenger": float(ours.mean()), "reference": float(reference.mean())}
     behind = 0.0
     if champion:
@@ -75,8 +69,8 @@ def judge(challenger: Model, champion: Model | None, history: History, until: in
 
 def _losses(model: Model, history: History, since: int, until: int) -> tuple[Floats, Floats, Times]:
     """Return the model's and its reference's loss on each row of the finest horizon, and the row's day."""
-    horizon = horizons_of(history)[0]
-    moments = Moments.hourly(since, min(until, int(measured_days(history, until).max(initial=0)) + DAY))
+    horizon, days = measured_days(history, until)
+    moments = Moments.hourly(since, min(until, int(days.max(initial=since)) + DAY))
     if not len(moments.issued):
         return np.empty(0), np.empty(0), np.empty(0, np.int64)
     trial = examples(history, model.spec, moments, [horizon], until)[horizon]

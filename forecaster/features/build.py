@@ -33,10 +33,11 @@ class Moments:
     issued: Times
     measured_until: Times
     modelled_until: Times
+    """(issue, weather model), or one column for them all."""
 
     @classmethod
     def at(cls, issued: Times) -> "Moments":
-        return cls(issued, issued, issued)
+        return cls(issued, issued, issued[:, None])
 
     @classmethod
     def hourly(cls, since: int, until: int) -> "Moments":
@@ -72,11 +73,11 @@ class _View:
 
     def __init__(self, past: Past, spec: FeatureSpec, moments: Moments, cache: ModeCache) -> None:
         self.past, self.spec, self.cache = past, spec, cache
-        runs = past.timeline.history.nwp
-        # A weather model that came after training is no input to the members, but the reference forecast uses it.
+        runs, width = past.timeline.history.nwp, moments.modelled_until.shape[1]
+        # Members that have learnt no weather model leave any that has come since to the reference forecast.
         self.outlooks = {
-            name: Outlook(past, runs.get(name), spec.nwp.get(name, []), moments.modelled_until)
-            for name in dict.fromkeys([*spec.nwp, *runs])
+            name: Outlook(past, runs.get(name), spec.nwp.get(name, []), moments.modelled_until[:, place % width])
+            for place, name in enumerate(spec.nwp or runs)
         }
         columns = measurements.at_issue(past, spec) | self._from_each_model(nwp.at_issue)
         self.context, self.context_names = stack(columns), tuple(columns)
@@ -118,7 +119,7 @@ class _View:
             phase=periods.phase,
             latest=latest[issue],
             lag=lag,
-            fresh=past.fresh[issue],
+            fresh=past.fresh(hourly)[issue],
             nwp=gaps.mean(np.stack([np.full(len(issue), np.nan), *modelled], axis=1)),
         )
         local, names = stack(columns), tuple(columns)
@@ -148,7 +149,7 @@ class _View:
         if horizon.name == "monthly":
             return columns, []
         # A sensor that is silent leaves the day's past hours open too.
-        opens = np.where(self.past.fresh[issue] & (done > 0), first.clip(0), first)
+        opens = np.where(self.past.fresh(hourly=True)[issue] & (done > 0), first.clip(0), first)
         rest = {outlook: outlook.index_over(issue, opens, last, needed=0.5) for outlook in self.outlooks.values()}
         columns |= self._from_each_model(
             lambda outlook: nwp.at_days(outlook, issue, first, last) | {"index": rest[outlook]}

@@ -13,10 +13,10 @@ from forecaster.features.modes import ModeCache
 from forecaster.features.spec import FeatureSpec
 from forecaster.features.table import Examples
 from forecaster.features.timeline import HIGHEST_INDEX
-from forecaster.features.truth import observed_watts
+from forecaster.features.truth import lit_days, observed_watts
 
 _MOST_ISSUES = 60_000
-_DAILY_ONLY_ISSUES_A_DAY = 2
+_ISSUES_FOR_A_DAILY_VALUE = 4
 _OUTAGE_SHARE = 0.12
 _LONGEST_OUTAGE = 14 * DAY
 
@@ -30,17 +30,28 @@ def chance(times: Times, salt: int | Ints) -> Floats:
 
 def training_moments(history: History, since: int, until: int) -> Moments:
     """Return issue times in the period, some of them repeated with the sensor, the weather models or both gone."""
-    hours = Moments.hourly(since, until).issued
-    share = _DAILY_ONLY_ISSUES_A_DAY / 24 if history.daily_only else 1.0
-    hours = hours[chance(hours, 100) < min(share, _MOST_ISSUES / max(len(hours), 1))]
+    hourly = _hours_leading_to(lit_days(history.hourly, until), since, until, 1.0)
+    daily = _hours_leading_to(lit_days(history.daily, until), since, until, _ISSUES_FOR_A_DAILY_VALUE / 24)
+    hours = np.union1d(hourly, daily)
     again = hours[chance(hours, 101) < _OUTAGE_SHARE * (2 if history.nwp else 1)]
     kind = chance(again, 102) if history.nwp else np.zeros(len(again))
     # Short silences are the commonest, so their lengths are spread evenly on a logarithmic scale.
     silence = (HOUR * (_LONGEST_OUTAGE / HOUR) ** np.sqrt(chance(again, 103))).astype(np.int64)
     measured = np.where(kind < 0.55, again - silence, again)
-    modelled = np.where(kind > 0.45, again - DAY - (chance(again, 104) * 10 * DAY).astype(np.int64), again)
-    moments = Moments(*(np.concatenate([hours, extra]) for extra in (again, measured, modelled)))
+    late = (DAY // 2 + chance(again, 104) * 6 * DAY).astype(np.int64) * (kind > 0.45)
+    # Of several weather models, some may go on.
+    sources = max(len(history.nwp), 1)
+    fails = chance(again[:, None], 105 + np.arange(sources)) < (0.6 if sources > 1 else 1.0)
+    modelled = np.vstack([hours[:, None].repeat(sources, axis=1), again[:, None] - late[:, None] * fails])
+    moments = Moments(np.concatenate([hours, again]), np.concatenate([hours, measured]), modelled)
     return moments.take(np.argsort(moments.issued, kind="stable"))
+
+
+def _hours_leading_to(days: Times, since: int, until: int, share: float) -> Times:
+    """Return a share of the hours of measured days and of the two before them, but no more than can be trained on."""
+    hours = (np.unique(days[:, None] - DAY * np.arange(-1, 3))[:, None] + HOUR * np.arange(24)).ravel()
+    hours = hours[(hours >= since) & (hours < until)]
+    return hours[chance(hours, 100) < min(share, _MOST_ISSUES / max(len(hours), 1))]
 
 
 def _thinned(horizon: Horizon, issued: Times, step: Ints) -> Bools:
@@ -53,10 +64,6 @@ def _thinned(horizon: Horizon, issued: Times, step: Ints) -> Bools:
     return chance(issued, step) < share[horizon.name]
 
 
-def _thinned_daily_only(horizon: Horizon, issued: Times, step: Ints) -> Bools:
-    return chance(issued, step) < (0.5 if horizon.name == "daily" else 0.25)
-
-
 def examples(
     history: History,
     spec: FeatureSpec,
@@ -66,9 +73,8 @@ def examples(
     cache: ModeCache | None = None,
 ) -> dict[Horizon, Examples]:
     """Return the uncertain periods of those issues whose outcome was known by `as_of`."""
-    wanted = _thinned_daily_only if history.daily_only else _thinned
     result = {}
-    for horizon, features in build(history, spec, moments, horizons, wanted, cache).items():
+    for horizon, features in build(history, spec, moments, horizons, _thinned, cache).items():
         periods = features.periods
         outcome = observed_watts(history, horizon, periods.start, as_of)
         usable = (periods.scale > 0) & ~np.isnan(outcome)

@@ -7,7 +7,7 @@ from forecaster.core.clock import DAY
 from forecaster.features import gaps
 from forecaster.features.past import Past
 from forecaster.features.spec import FeatureSpec
-from forecaster.features.table import Columns
+from forecaster.features.table import Columns, own_name
 
 _WEATHER_HOURS = 14 * 24
 _WEATHER_DAYS = 30
@@ -16,19 +16,19 @@ _WEATHER_MONTHS = 2
 
 def at_issue(past: Past, spec: FeatureSpec) -> Columns:
     turn = 2 * np.pi * (past.issued % DAY) / DAY
-    columns = {"issue_hour_sin": np.sin(turn), "issue_hour_cos": np.cos(turn), "fresh": past.fresh}
+    columns = {"issue_hour_sin": np.sin(turn), "issue_hour_cos": np.cos(turn), "fresh": past.fresh(hourly=False)}
     columns |= _recent_hours(past) | _recent_days(past)
     for name in spec.hourly:
-        columns |= _hourly_weather(name, past.hours(past.timeline.hourly(name), _WEATHER_HOURS))
+        columns |= _hourly_weather(own_name(name), past.hours(past.timeline.hourly(name), _WEATHER_HOURS))
     for name in spec.daily:
         days = past.timeline.daily(name).as_of(past.day[:, None] + np.arange(-_WEATHER_DAYS, 0), past.seen_until)
         newest, carried = gaps.latest(days), gaps.filled(days)
-        columns[f"daily_{name}"] = newest
-        columns[f"daily_{name}_anomaly"] = newest - gaps.mean(days)
-        columns[f"daily_{name}_change"] = newest - gaps.pick(carried, (gaps.last_present(days) - 1).clip(0))
+        columns[f"daily_{own_name(name)}"] = newest
+        columns[f"daily_{own_name(name)}_anomaly"] = newest - gaps.mean(days)
+        columns[f"daily_{own_name(name)}_change"] = newest - gaps.pick(carried, (gaps.last_present(days) - 1).clip(0))
     for name in spec.monthly:
         months = past.timeline.month_at(past.issued)[:, None] + np.arange(-_WEATHER_MONTHS, 0)
-        columns[f"monthly_{name}"] = gaps.latest(past.timeline.monthly(name).as_of(months, past.seen_until))
+        columns[f"monthly_{own_name(name)}"] = gaps.latest(past.timeline.monthly(name).as_of(months, past.seen_until))
     return columns
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from forecaster.core.arrays import Bools, Floats, Ints
 from forecaster.features import gaps
 from forecaster.features.outlook import AHEAD, BEHIND, Outlook
-from forecaster.features.table import Columns
+from forecaster.features.table import Columns, own_name
 from forecaster.features.timeline import DAYLIGHT
 
 
@@ -52,9 +52,9 @@ def _weather_around(outlook: Outlook, issue: Ints, ahead: Ints) -> Columns:
 
     columns = {}
     for name in outlook.weather:
-        columns[name] = at(name)
-        columns[f"{name}_change"] = at(name, 3) - at(name, -3)
-        columns[f"{name}_change_24h"] = at(name) - at(name, -24)
+        columns[own_name(name)] = at(name)
+        columns[f"{own_name(name)}_change"] = at(name, 3) - at(name, -3)
+        columns[f"{own_name(name)}_change_24h"] = at(name) - at(name, -24)
     if "temp_air" in outlook.weather:
         columns["warming"] = at("temp_air") - at("temp_air", -1)
         columns["thaw"] = np.tanh(at("temp_air") / 3)
@@ -70,12 +70,13 @@ def at_days(outlook: Outlook, issue: Ints, first: Ints, last: Ints) -> Columns:
     """Describe the days that span `first` to `last` hours after their issue time."""
     index = outlook.index_over(issue, first, last, needed=0.5)
     columns = {"day_index": index, "day_present": ~np.isnan(index)}
+    columns["days_from_run"] = np.where(np.isnan(index), np.nan, (outlook.age[issue] + last) / 24)
     columns["day_before_index"] = outlook.index_over(issue, first - 24, first, needed=0.5)
     hours = first[:, None] + np.array([3, 7, 10, 13, 16, 20])
     for name in outlook.weather:
         values = _weather(outlook, name, issue[:, None], hours)
-        columns[f"day_{name}_change"] = values[:, -1] - values[:, 0]
-        columns[f"day_{name}_midday"] = gaps.mean(values[:, 2:5]) - gaps.mean(values[:, :2])
+        columns[f"day_{own_name(name)}_change"] = values[:, -1] - values[:, 0]
+        columns[f"day_{own_name(name)}_midday"] = gaps.mean(values[:, 2:5]) - gaps.mean(values[:, :2])
     if (spread := _dew_spread(outlook, issue[:, None], hours)) is not None:
         columns["day_dew_spread"] = gaps.mean(spread[:, 2:5])
         columns["dawn_dew_spread"] = gaps.mean(spread[:, :2])
@@ -90,8 +91,8 @@ def _beyond_the_end(outlook: Outlook, issue: Ints, last: Ints, uncovered: Bools)
     ends = {"index": outlook.index_over(issues, reach - 11, reach + 1)}
     for name in outlook.weather:
         newest = _weather(outlook, name, issues, reach)
-        ends[name] = newest
-        ends |= {f"{name}_change_{n}h": newest - _weather(outlook, name, issues, reach - n) for n in (6, 23)}
+        ends[own_name(name)] = newest
+        ends |= {f"{own_name(name)}_change_{n}h": newest - _weather(outlook, name, issues, reach - n) for n in (6, 23)}
     if (spread := _dew_spread(outlook, issues, reach)) is not None:
         ends["dew_spread"] = spread
     beyond = last - reach[issue]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from forecaster.core.arrays import Floats, Ints, Times
-from forecaster.core.clock import DAY
+from forecaster.core.clock import DAY, HOUR
 from forecaster.core.history import Runs
 from forecaster.features import gaps
 from forecaster.features.past import USUAL_DAYS, Past
@@ -13,6 +13,8 @@ BEHIND = USUAL_DAYS * 24
 AHEAD = 9 * 24
 _WEATHER_BEHIND = 48
 _LONGEST_RUN = 50 * DAY
+_OVERDUE = 2 * DAY
+"""When no run has come for so long, the last one is no longer trusted: members have seldom seen one so old."""
 
 
 class Outlook:
@@ -22,6 +24,8 @@ class Outlook:
         self.past = past
         reach = {"ghi": BEHIND} | dict.fromkeys(variables, _WEATHER_BEHIND)
         values = {name: np.full((len(seen_until), back + AHEAD), np.nan, np.float32) for name, back in reach.items()}
+        self.age = np.full(len(seen_until), np.nan)
+        """Hours from the newest usable run to the issue time."""
         if runs is not None:
             self._overlay(values, runs, seen_until)
         self.ghi = values.pop("ghi").clip(0)
@@ -38,6 +42,9 @@ class Outlook:
         hour = timeline.hour_at(runs.start[first:last])
         usable = np.searchsorted(run_times + runs.delay, seen_until, "right")
         ends = np.append(begins, len(hour))
+        age = self.past.issued - np.append(np.nan, run_times)[usable]
+        abandoned = age > runs.delay + _OVERDUE
+        self.age = np.where(abandoned, np.nan, age / HOUR)
         for name in values.keys() & runs.values.keys():
             given = runs.values[name][first:last]
             good = np.flatnonzero(~np.isnan(given) & (hour >= 0) & (hour < hours))
@@ -49,6 +56,7 @@ class Outlook:
                 np.maximum.at(newest, hour[good[done:arrived]], good[done:arrived])
                 done, issues = arrived, usable == count
                 values[name][issues] = padded[newest[self.past.hour[issues, None] + around]]
+            values[name][abandoned, -AHEAD:] = np.nan
 
     def weather_at(self, name: str, issue: Ints, ahead: Ints) -> Floats:
         return self.weather[name][issue, (ahead + _WEATHER_BEHIND).clip(0, _WEATHER_BEHIND + AHEAD - 1)]

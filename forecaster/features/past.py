@@ -37,6 +37,7 @@ class Past:
         lit = timeline.sun.clear >= DAYLIGHT
         lit_so_far = np.cumsum(lit)
         self.hours_missed = lit_so_far[self.hour - 1] - lit_so_far[self.last_hour]
+        self._dark = lit_so_far[self.hour - 1] == lit_so_far[self.hour - _HOURS_REMEMBERED]
         # Places before the first daylight hour point at hour 0, which is out of reach.
         daylight = np.concatenate([np.zeros(HOURLY.window, int), np.flatnonzero(lit)])
         self.window_hours = daylight[lit_so_far[self.last_hour, None] + np.arange(HOURLY.window)]
@@ -80,11 +81,12 @@ class Past:
         """Turn (issue, ...) hours of the timeline into places in `by_hour_of_day`."""
         return (hours - self.hour[:, None]) % 24
 
-    @property
-    def fresh(self) -> Bools:
-        if self.timeline.history.daily_only:
-            return self.has_days & (self.day - self.last_day <= _FRESH_DAYS)
-        return self.has_hours & (self.hours_missed <= _FRESH_DAYLIGHT_HOURS)
+    def fresh(self, hourly: bool) -> Bools:
+        """Whether the sensor has reported lately. For totals, a daily source will do where there are no hours."""
+        in_the_dark = self._dark & ~np.isnan(gaps.latest(self.hours(self.timeline.hourly_ghi, 24)))
+        by_hours = np.where(self.has_hours, self.hours_missed <= _FRESH_DAYLIGHT_HOURS, in_the_dark)
+        by_days = ~self.has_hours & self.has_days & (self.day - self.last_day <= _FRESH_DAYS)
+        return by_hours if hourly else by_hours | by_days
 
     def newest(self, hourly: bool) -> tuple[Floats, Times]:
         """Return the index to persist, of an hour or of a day, and when it ended."""

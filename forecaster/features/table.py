@@ -10,6 +10,7 @@ import numpy as np
 from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.clock import DAY
 from forecaster.core.horizon import Horizon
+from forecaster.core.variables import VARIABLES
 
 Columns = dict[str, Any]
 """Named arrays of equal length, NaN where a value is missing."""
@@ -154,3 +155,8 @@ class Examples:
 
 def stack(columns: Columns) -> Floats:
     return np.stack([np.asarray(column, np.float32) for column in columns.values()], axis=1)
+
+
+def own_name(variable: str) -> str:
+    """Mark an operator's own variable, so that it cannot take the name of a built-in input."""
+    return variable if variable in VARIABLES else f"[{variable}]"

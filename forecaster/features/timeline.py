@@ -110,12 +110,17 @@ class Timeline:
     @cached_property
     def daily_ghi(self) -> Track:
         """Days summed from the hours that had come when the day was due, or else taken from a daily source."""
-        measured = self.history.hourly.get("ghi")
-        due = self.day_edges[1:] + (measured.delay if measured else 0)
+        ends, known = self.day_edges[1:], self.hourly_ghi.known[self.day_hours]
+        # The promptest of its hours tells the delay of whichever source was in use on that day.
+        delays = np.where(
+            (self.day_shares > 0) & (known < _NEVER), known - self.hour_edges[self.day_hours] - HOUR, _NEVER
+        )
+        due = ends + delays.min(axis=1).clip(0, _NEVER // 2)
         hours = self.hourly_ghi.as_of(self.day_hours, due)
         total = _scaled_up(hours, self.sun.clear[self.day_hours], self.day_shares, _WHOLE_DAY)
-        given, summed = self.daily("ghi"), ~np.isnan(total)
-        return Track(np.where(summed, total, given.value), np.where(summed, due, np.maximum(given.known, due)))
+        given, summed, measured = self.daily("ghi"), ~np.isnan(total), self.history.hourly.get("ghi")
+        waited = np.maximum(given.known, ends + (measured.delay if measured else 0))
+        return Track(np.where(summed, total, given.value), np.where(summed, due, waited))
 
     @cached_property
     def daily_index(self) -> Track:

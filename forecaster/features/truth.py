@@ -1,12 +1,17 @@
 """What happened in the periods that were forecast."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from forecaster.core.arrays import Floats, Times
-from forecaster.core.history import History
+from forecaster.core.clock import DAY
+from forecaster.core.history import History, Measured
 from forecaster.core.horizon import DAILY, HORIZONS, Horizon
 from forecaster.features.timeline import Timeline
+
+_DARK = 5.0
 
 
 def observed_watts(history: History, horizon: Horizon, start: Times, as_of: int) -> Floats:
@@ -37,6 +42,13 @@ def radiation_starts(history: History, as_of: int) -> Times:
     """Return the start of every hour and day whose radiation was known by `as_of`, in order."""
     series = [group["ghi"] for group in (history.hourly, history.daily) if "ghi" in group]
     return np.sort(np.concatenate([np.empty(0, np.int64), *(s.start[s.known <= as_of] for s in series)]))
+
+
+def lit_days(series: Mapping[str, Measured], as_of: int) -> Times:
+    """Return the start of each UTC day in which some light was measured: the polar night teaches nothing."""
+    if (ghi := series.get("ghi")) is None:
+        return np.empty(0, np.int64)
+    return np.unique(ghi.start[(ghi.known <= as_of) & (ghi.value > _DARK)] // DAY) * DAY
 
 
 def daily_totals(history: History, as_of: int) -> pd.DataFrame:

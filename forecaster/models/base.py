@@ -27,6 +27,7 @@ FRAMING_INPUTS = (
     "open_share",
     "present",
     "day_present",
+    "days_from_run",
 )
 """These say what is forecast and what was known, not what the weather is."""
 _SEASONAL_INPUTS = ("season_sin", "season_cos")

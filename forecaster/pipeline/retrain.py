@@ -219,7 +219,7 @@ def judge_here(store: Store, site: SiteSettings, files: Files, now: int) -> Chal
 
 
 def _fail(store: Store, request: Request, now: int, error: Exception) -> None:
-    from forecaster.ensemble.training import NotEnoughData
+    from forecaster.ensemble.split import NotEnoughData
 
     expected = isinstance(error, ForecasterError)
     reason = str(error) if expected else f"{type(error).__name__}: {error}"

@@ -16,7 +16,8 @@ from forecaster.core.site import Site
 from forecaster.ensemble.calibration import Tracker
 from forecaster.ensemble.forecasting import draft, finish
 from forecaster.ensemble.model import Model
-from forecaster.ensemble.training import NotEnoughData, train
+from forecaster.ensemble.split import NotEnoughData
+from forecaster.ensemble.training import train
 from forecaster.ensemble.trial import judge
 from forecaster.features.build import Moments
 from forecaster.features.truth import observed
