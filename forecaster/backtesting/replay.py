@@ -15,6 +15,7 @@ from forecaster.config.training import Effort, TrainingSettings
 from forecaster.core.arrays import Floats, Times
 from forecaster.core.calendar import local_day
 from forecaster.core.clock import DAY, iso
+from forecaster.core.executor import Executor
 from forecaster.core.history import History
 from forecaster.core.progress import Progress, part, silent
 from forecaster.ensemble.calibration import Tracker
@@ -43,7 +44,7 @@ class Replay:
     retrain_every: int | None
 
 
-def replay(task: Replay, progress: Progress = silent) -> Evidence:
+def replay(task: Replay, progress: Progress = silent, trials: Executor | None = None) -> Evidence:
     issued, history = task.issued, task.history
     day = local_day(issued, history.site.timezone)
     run = Run(history, Model(history.site), issued[np.diff(day, prepend=day[0] - 1) > 0])
@@ -52,7 +53,7 @@ def replay(task: Replay, progress: Progress = silent) -> Evidence:
     with TemporaryDirectory(prefix="forecaster-") as work:
         for place, times in enumerate(spells):
             share = part(progress, place / len(spells), (place + 1) / len(spells))
-            run.retrain(task, int(times[0]), Path(work), part(share, 0, _TRAINING_SHARE))
+            run.retrain(task, int(times[0]), Path(work), trials, part(share, 0, _TRAINING_SHARE))
             run.issue(times, part(share, _TRAINING_SHARE, 1))
     return run.evidence()
 
@@ -71,12 +72,19 @@ class Run:
     pending: list[pd.DataFrame] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def retrain(self, task: Replay, now: int, work: Path, progress: Progress) -> None:
+    def retrain(self, task: Replay, now: int, work: Path, trials: Executor | None, progress: Progress) -> None:
         """The first model is used whatever its trial says, so that there is something to measure."""
         champion = self.model if self.trained else None
         try:
             challenger = train(
-                self.history, now, task.training, task.effort, previous=champion, work_dir=work, progress=progress
+                self.history,
+                now,
+                task.training,
+                task.effort,
+                previous=champion,
+                work_dir=work,
+                executor=trials,
+                progress=progress,
             )
         except NotEnoughData as error:
             if task.training.alone:

@@ -73,6 +73,9 @@ def backtest(
         yield replay(task(sites[0], part(progress, 0, 0.05)), part(progress, 0.05, 1))
         return
     with open_executor(config.fleet.scheduler, config.fleet.workers) as executor:
+        if len(sites) == 1 and effort == "full":
+            yield replay(task(sites[0], part(progress, 0, 0.05)), part(progress, 0.05, 1), executor)
+            return
         progress("backtesting", 0.0)
         for done, evidence in enumerate(executor.map(replay, map(task, sites)), 1):
             progress("backtesting", done / len(sites))

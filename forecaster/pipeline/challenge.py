@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 from typing import cast
 
 from forecaster.config.training import Effort, TrainingSettings
+from forecaster.core.executor import Executor
 from forecaster.core.history import History
 from forecaster.core.progress import Progress, part, silent
 from forecaster.ensemble.model import Model
@@ -36,7 +37,7 @@ class Challenger:
     judged_against: str | None
 
 
-def run_challenge(task: Challenge) -> Challenger:
+def run_challenge(task: Challenge, trials: Executor | None = None) -> Challenger:
     champion = None
     if task.champion is not None and task.champion_version is not None:
         champion = unpack(task.champion)
@@ -48,6 +49,7 @@ def run_challenge(task: Challenge) -> Challenger:
         task.effort,
         previous=champion,
         work_dir=task.work_dir,
+        executor=trials,
         progress=part(task.progress, 0.0, 0.95),
     )
     task.progress("judging the challenger", 0.95)

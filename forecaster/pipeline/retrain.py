@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
@@ -113,12 +114,14 @@ def _run_on(executor: Executor, store: Store, config: Config, request_ids: Seque
     from forecaster.pipeline.challenge import run_challenge
 
     under_way: deque[tuple[Request, BinaryIO]] = deque()
+    # A lone site at full effort is mostly tuning, so it is trained here and the cluster takes its trials.
+    here = not executor.shares_disk and [requests.get(store, each).effort for each in request_ids] == ["full"]
 
     def tasks() -> Iterator[Challenge]:
         for request, lock in _claim(store, request_ids):
             locks.enter_context(lock)
             try:
-                task = _prepare(store, config, request, now, executor.shares_disk)
+                task = _prepare(store, config, request, now, here or executor.shares_disk)
             except Exception as error:  # One site's trouble must not stop the others.
                 with lock:
                     _fail(store, request, now, error)
@@ -127,7 +130,8 @@ def _run_on(executor: Executor, store: Store, config: Config, request_ids: Seque
             yield task
 
     with ExitStack() as locks, executor:
-        for outcome in executor.outcomes(run_challenge, tasks()):
+        local = (partial(run_challenge, task, executor) for task in tasks())
+        for outcome in local if here else executor.outcomes(run_challenge, tasks()):
             request, lock = under_way.popleft()
             with lock:
                 try:

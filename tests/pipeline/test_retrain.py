@@ -305,3 +305,13 @@ def test_a_cluster_that_loses_a_worker_trains_the_same_models(tmp_path, store, f
         assert found.checksums | {"model.json": ""} == local.checksums | {"model.json": ""}
         assert (found.description, found.scores) == (local.description, local.scores)
     assert not (config.state_dir / "work").exists()
+
+
+def test_a_lone_site_at_full_effort_sends_its_tuning_trials_to_the_cluster(tmp_path):
+    recipe = '[[training.recipes]]\nmember = "boosted-trees"\ntuner = "random"\ntrials = 1\n'
+    with dask_cluster(tmp_path, 1) as (cluster, _):
+        config = ingested(tmp_path, f'[fleet]\nscheduler = "{cluster.scheduler_address}"\n{recipe}', days=60)
+        with Store(config.state_dir) as store:
+            request = run_request(config, requests.submit(store, "farm", "command", "full", NOW), NOW)
+        assert request.state == "promoted", request.reason
+        assert cluster.scheduler.n_tasks == 4  # The member's own settings and one trial, for hours and for days.
