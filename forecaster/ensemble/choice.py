@@ -21,6 +21,9 @@ _CLOSE = 0.035
 _FITTING_CONVINCES = (1.5, 6.0)
 _BLEND_CONVINCES = (0.7, 2.7)
 """The gains, in standard errors, from which a blend is believed at all and in full."""
+_MANY_DAYS = 250
+_LASTING_GAIN = (0.01, 0.03)
+"""The shares of the loss that, saved over many days, are believed at all and in full."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,9 @@ def _choose_one(examples: Examples, predictions: Mapping[str, Floats], alone: st
 
     gain, errors = evidence(weights, {reference: 1.0})
     trust = float(np.interp(errors, _BLEND_CONVINCES, (0, 1)))
+    if examples.days >= _MANY_DAYS:
+        # A group with a row or two a day has a wide standard error however long it is judged.
+        trust = max(trust, float(np.interp(gain, _LASTING_GAIN, (0, 1))))
     unit = "months" if examples.features.horizon.name == "monthly" else "days"
     reason = (
         f"over {examples.days} {unit} the blend's loss was {gain:.1%} below {reference}'s, {errors:.1f} standard errors"
