@@ -10,6 +10,7 @@ from forecaster.core.horizon import DAILY, HORIZONS
 from forecaster.core.progress import Progress, silent
 from forecaster.ensemble.estimation import predictors_of
 from forecaster.ensemble.forecasting import horizons_of
+from forecaster.features.build import Moments
 from forecaster.features.examples import examples, training_moments
 from forecaster.features.spec import choose_inputs
 from forecaster.features.table import Examples
@@ -76,9 +77,8 @@ def _ahead(history: History, until: int, leads: str) -> Examples | None:
     starts = radiation_starts(history, until)
     if not len(starts):
         return None
-    moments = training_moments(history, int(starts[0]), int(starts[-1]))
-    # Training also rehearses outages, which would rank the signs of one.
-    moments = moments.take(np.flatnonzero(np.minimum(moments.measured_until, moments.modelled_until) == moments.issued))
+    # Training's issue times, but without its rehearsed outages, which would rank the signs of one.
+    moments = Moments.at(np.unique(training_moments(history, int(starts[0]), int(starts[-1])).issued))
     if not len(moments.issued):
         return None
     rows = examples(history, choose_inputs(history, until), moments, [horizon], until)[horizon]

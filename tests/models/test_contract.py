@@ -64,7 +64,7 @@ def test_repeats_itself_when_fitted_again_loaded_or_asked_for_fewer_rows(name, h
 
     member.save(tmp_path)
     np.testing.assert_array_equal(member_class(name).load(tmp_path).predict(rows.features), quantiles)
-    assert {file.suffix for file in tmp_path.rglob("*") if file.is_file()} <= {".json", ".safetensors", ".txt"}
+    assert {file.suffix for file in tmp_path.rglob("*") if file.is_file()} <= {".json", ".safetensors"}
 
 
 @pytest.mark.parametrize("name", MEMBERS)
