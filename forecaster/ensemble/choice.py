@@ -18,6 +18,8 @@ _LEAST_DAYS = 3
 _LEAST_WEIGHT = 0.03
 _CLOSE = 0.035
 """Members whose loss is within this share of the best one's are taken to be as good."""
+_MOST_EVEN = 3
+"""Of members that learn. Many that are each a little worse would outweigh the best."""
 _FITTING_CONVINCES = (1.5, 6.0)
 _BLEND_CONVINCES = (0.7, 2.7)
 """The gains, in standard errors, from which a blend is believed at all and in full."""
@@ -98,6 +100,8 @@ def _choose_one(examples: Examples, predictions: Mapping[str, Floats], alone: st
 
     # Weights fitted to one period follow its weather: an even blend is left only as far as the evidence goes.
     close = [name for name, loss in losses.items() if loss <= (1 + _CLOSE) * min(losses.values())]
+    outdone = sorted((name for name in close if name not in REFERENCES), key=losses.__getitem__)[_MOST_EVEN:]
+    close = [name for name in close if name not in outdone]
     even = dict.fromkeys(close, 1 / len(close))
     fitted = _forward_selection(predictions, lambda quantiles: float(row_losses(quantiles).mean()))
     weights = _mix(even, fitted, float(np.interp(evidence(fitted, even)[1], _FITTING_CONVINCES, (0, 1))))

@@ -77,8 +77,6 @@ class _Boosters(PointMember[Forest]):
         save_file(regressor, folder / "trees.safetensors")
 
     def _load_point(self, folder: Path) -> Forest:
-        if (folder / "trees.txt").exists():  # TRANSITIONAL
-            return forest.from_lightgbm((folder / "trees.txt").read_text())  # TRANSITIONAL
         return load_file(folder / "trees.safetensors")
 
 
