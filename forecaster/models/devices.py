@@ -1,7 +1,7 @@
 """Where networks are trained, and what happens when memory runs out there."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -9,6 +9,7 @@ import structlog
 import torch
 
 from forecaster.core.errors import ConfigError
+from forecaster.models.threads import threads
 
 Result = TypeVar("Result")
 _SPLITS = (1, 2, 4, 8)
@@ -24,6 +25,16 @@ class Placement:
 
     def autocast(self) -> AbstractContextManager[object]:
         return torch.autocast(self.device.type, self.precision) if self.precision else nullcontext()
+
+
+@contextmanager
+def own_threads() -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(threads())
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 def choose_device(setting: str) -> torch.device:

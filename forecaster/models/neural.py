@@ -19,7 +19,7 @@ from forecaster.features import gaps
 from forecaster.features.table import Examples, Features
 from forecaster.models.base import Member, Options
 from forecaster.models.descent import descend
-from forecaster.models.devices import Placement, on_best_device
+from forecaster.models.devices import Placement, on_best_device, own_threads
 from forecaster.models.tensors import Batch, Tensors
 
 _PREDICTED_AT_ONCE = 4096
@@ -106,6 +106,7 @@ class NeuralMember(Member):
     def _prepare(self, body: nn.Module, data: Tensors, options: Options) -> None:
         """Pretrain, if the member does."""
 
+    @own_threads()
     def _fit(self, examples: Examples, options: Options) -> None:
         self.module = on_best_device(options.device, partial(self.train_on, examples, options)).cpu().eval()
         self.module.zero_grad()
@@ -126,6 +127,7 @@ class NeuralMember(Member):
     def _predict(self, features: Features) -> Floats:
         return self._run(self.module, features)
 
+    @own_threads()
     @torch.inference_mode()
     def _run(self, network: Callable[[Batch], Tensor], features: Features) -> Floats:
         data, copies = self.module.tensors(features, torch.device("cpu")), self.settings.get("copies", 1)

@@ -12,6 +12,7 @@ from forecaster.models.bands import ByLead
 from forecaster.models.base import Options
 from forecaster.models.forest import Forest
 from forecaster.models.point import PointMember
+from forecaster.models.threads import threads
 from forecaster.search.space import Integer, Real, Space
 
 _MOST_ROWS = 70_000
@@ -55,6 +56,7 @@ class _Boosters(PointMember[Forest]):
             "extra_trees": True,
             "max_bin": 63,
             "bin_construct_sample_cnt": 20_000,
+            "num_threads": threads(),
             "seed": options.seed,
             "deterministic": True,
             "force_col_wise": True,
