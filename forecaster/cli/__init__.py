@@ -1,12 +1,27 @@
 """The `forecaster` command. Each command parses, calls one use case and prints; heavy imports wait until it runs."""
 
-import importlib
-import importlib.util
+import os
 import sqlite3
 import sys
 
 import typer
 
+from forecaster.cli import (
+    backtest,
+    backup,
+    check,
+    demo,
+    estimate,
+    explain,
+    forecast,
+    ingest,
+    init,
+    inspect,
+    models,
+    retrain,
+    run,
+    status,
+)
 from forecaster.core.errors import ForecasterError, InputError
 
 app = typer.Typer(
@@ -18,27 +33,24 @@ app = typer.Typer(
 )
 
 
-_COMMANDS = {
-    "demo": "demo",
-    "init": "init",
-    "inspect": "inspect",
-    "check": "check",
-    "run": "run",
-    "status": "status",
-    "ingest": "ingest",
-    "backfill": "ingest",
-    "forecast": "forecast",
-    "retrain": "retrain",
-    "backtest": "backtest",
-    "estimate": "estimate",
-    "explain": "explain",
-    "backup": "backup",
-}
-for _name, _module in _COMMANDS.items():
-    if importlib.util.find_spec(f"forecaster.cli.{_module}"):
-        app.command(_name)(getattr(importlib.import_module(f"forecaster.cli.{_module}"), _name))
-if importlib.util.find_spec("forecaster.cli.models"):
-    app.add_typer(importlib.import_module("forecaster.cli.models").app, name="models")
+for command in (
+    demo.demo,
+    init.init,
+    inspect.inspect,
+    check.check,
+    run.run,
+    status.status,
+    ingest.ingest,
+    ingest.backfill,
+    forecast.forecast,
+    retrain.retrain,
+    backtest.backtest,
+    estimate.estimate,
+    explain.explain,
+    backup.backup,
+):
+    app.command()(command)
+app.add_typer(models.app, name="models")
 
 
 @app.callback()
@@ -49,6 +61,8 @@ def _start() -> None:
 
 
 def main() -> None:
+    # Before numpy loads: the matrices here are small, and idle BLAS threads spin on cores that others need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", "1"))
     try:
         app(prog_name="forecaster")
     except (ForecasterError, OSError, sqlite3.Error) as error:
