@@ -51,9 +51,8 @@ def demo(
         with progress_bar() as progress:
             outcome = demo.run(config, out, last_issue, moved, progress)
         print(readable(outcome.latest, config.sites[0].timezone))
-        print(
-            f"\nScores of the week's forecasts (one week is mostly luck, and there is no weather model):\n{summary_table(outcome.scores)}"
-        )
+        print("\nScores of the week's forecasts (one week is mostly luck, and there is no weather model):")
+        print(summary_table(outcome.scores))
         print(f"\nIn {out}: forecast.png (against what happened), report.html, forecasts.csv, scores.json", flush=True)
         if serve:
             signal.signal(signal.SIGTERM, signal.default_int_handler)
