@@ -1,4 +1,6 @@
 import os
+import shutil
+import time
 from pathlib import Path
 
 import pytest
@@ -11,9 +13,13 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 @pytest.fixture(scope="session")
-def data():
+def data(tmp_path_factory):
     """The folder of real measurements and format samples."""
     folder = Path(os.environ.get("FORECASTER_DATA", Path(__file__).parents[2] / "shared" / "data"))
     if not folder.is_dir():
         unavailable(f"no real data at {folder}: set FORECASTER_DATA")
-    return folder.resolve()
+    # How a file is read depends on its age, which must not depend on when the data was unpacked.
+    copy = shutil.copytree(folder, tmp_path_factory.mktemp("real") / "data", copy_function=shutil.copyfile)
+    for path in copy.rglob("*"):
+        os.utime(path, (time.time() - 86_400,) * 2)
+    return copy
