@@ -163,3 +163,15 @@ def test_a_cut_file_is_refused(data, tmp_path):
     (tmp_path / "cut.nc").write_bytes((data / "formats/netcdf/gfs_0p25.nc").read_bytes()[:30_000])
     with pytest.raises(InputError, match=r"cut\.nc: is not a whole netCDF file"):
         netcdf.read_files([tmp_path / "cut.nc"], Hints(32.25, -110.75))
+
+
+@pytest.mark.parametrize("run", ["06:00", "05:00"])
+def test_each_hour_s_own_energy_is_never_taken_for_a_running_total(written, run):
+    hourly = np.array([0, 0, 43, 116, 165, 183, 168, 121, 50, 0, 0, 0], float)
+    start = pd.Timestamp(f"2023-12-15 {run}")
+    variables = {"ssrd": (("time", "step"), hourly[None] * HOUR, {"units": "J m**-2", "GRIB_shortName": "ssrd"})}
+    steps = pd.to_timedelta(range(1, 13), "h")
+    clock = {"time": ("time", [start], {"standard_name": "forecast_reference_time"}), "step": steps}
+    with pytest.raises(InputError, match="set `averaging`"):
+        written(variables, clock)
+    assert table(written(variables, clock, "interval"), "ghi")["ghi"].tolist() == hourly.tolist()

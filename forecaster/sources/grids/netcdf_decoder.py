@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from forecaster.core.clock import HOUR
 from forecaster.core.errors import InputError
 from forecaster.core.units import Unit, find_unit
 from forecaster.core.variables import VARIABLES
@@ -175,7 +176,7 @@ def _series(array: xr.DataArray, variable: str | None, clock: _Clock, spacing: f
         if clock.start is None:
             # A running mean has no value at the start of its run.
             running = variable == "cloud_cover" and (end == run).any() and not known[end == run].any()
-            if array.attrs.get("GRIB_shortName") == "ssrd" and clock.run is not None:
+            if array.attrs.get("GRIB_shortName") == "ssrd" and clock.run is not None and not _like_era5(run, end):
                 start = run
             elif _is_instant(array) or not (variable == "ghi" or running):
                 start = end
@@ -183,6 +184,12 @@ def _series(array: xr.DataArray, variable: str | None, clock: _Clock, spacing: f
         for i in np.flatnonzero(known & np.isfinite(end) & (np.isfinite(run) | (clock.run is None))):
             began, issued = (None if np.isnan(time) else int(time) for time in (start[i], run[i]))
             yield Field(name, float(values[i]), issued, began, int(end[i]), unit.total, int(number[i]), spacing)
+
+
+def _like_era5(run: np.ndarray, end: np.ndarray) -> bool:
+    """ERA5's short runs hold each hour's own energy, under the same attributes as a forecast's running total."""
+    steps = np.unique((end - run)[np.isfinite(end - run)])
+    return bool(len(steps) > 1 and steps.max() <= 18 * HOUR and (run[np.isfinite(run)] % (12 * HOUR) == 6 * HOUR).all())
 
 
 def _is_instant(array: xr.DataArray) -> bool:

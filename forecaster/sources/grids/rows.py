@@ -57,7 +57,8 @@ def _started(fields: pd.DataFrame, name: str, place: Place | None, averaging: st
 def _possible(fields: pd.DataFrame, name: str, problems: list[str]) -> pd.DataFrame:
     """Clip what rounding has put out of range, and set aside radiation that rounding cannot explain."""
     value, radiation = fields["value"], fields["variable"] == "ghi"
-    wrong = radiation & ~value.between(-intervals.ROUNDING, _BRIGHTEST)
+    floor = np.where(fields["total"], -intervals.ROUNDING_OF_TOTALS, -intervals.ROUNDING)
+    wrong = radiation & ~((value >= floor) & (value <= _BRIGHTEST))
     causes = [f"radiation comes to {row.value:.0f} W/m² up to {iso(row.end)}" for row in fields[wrong].itertuples()]
     if wrong.sum() > max(1, 0.1 * radiation.sum()):
         raise InputError(f"{causes[0]}, so it is not averaged as it seemed: {intervals.CURE}")
