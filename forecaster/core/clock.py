@@ -8,6 +8,7 @@ from forecaster.core.errors import InputError
 MINUTE = 60
 HOUR = 3600
 DAY = 86400
+YEARS = range(1850, 2200)
 
 Clock = Callable[[], float]
 
@@ -28,4 +29,6 @@ def parse_time(time: str | datetime) -> int:
             time = datetime.fromisoformat(time.strip())
         except ValueError:
             raise InputError(f"{time!r} is not a time: write it as 2024-06-15 or 2024-06-15T14:00Z") from None
+    if time.year not in YEARS:
+        raise InputError(f"{time.isoformat()} is not between the years {YEARS[0]} and {YEARS[-1]}: check its year")
     return int((time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp())

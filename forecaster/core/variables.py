@@ -40,10 +40,10 @@ VARIABLES: dict[str, Variable] = {variable.name: variable for variable in (
     Variable("dhi", "W/m²", "irradiance", -50, 1500,
              "diffuse, diffuse horizontal, diffuse horiz, dif, diffusstrahlung"),
     Variable("poa_global", "W/m²", "irradiance", -50, 2400,
-             "poa, gti, plane of array, global tilted, tilted, in plane"),
+             "poa, gti, plane of array, global tilted, tilted, plane"),
     Variable("temp_air", "°C", "temperature", -95, 65,
              "temperature, temp, tempc, tempf, air temperature, air temp, airtemp, airt, airtc, airtf, "
-             "tair, t air, tamb, t amb, "
+             "tair, t air, tamb, t amb, temp out, out temp, temperature out, "
              "ambient temperature, ambient temp, dry bulb, dry bulb temperature, t2m, temperatur, lufttemperatur, "
              "temperatuur, temperatura, temperatura do ar, temperatura do ar bulbo seco"),
     Variable("temp_dew", "°C", "temperature", -100, 45,
@@ -51,8 +51,8 @@ VARIABLES: dict[str, Variable] = {variable.name: variable for variable in (
              "temperatura do ponto de orvalho"),
     Variable("relative_humidity", "%", "share", 0, 110,
              "rh, humidity, rel humidity, relhum, luftfeuchte, relative feuchte, humedad relativa, humidite, "
-             "umidade relativa, umidade relativa do ar"),
-    Variable("wind_speed", "m/s", "speed", 0, 120,
+             "umidade relativa, umidade relativa do ar, out hum, hum out, out humidity, humidity out"),
+    Variable("wind_speed", "m/s", "speed", 0, 95,
              "windspeed, ws, wspd, wind spd, windgeschwindigkeit, vento velocidade, velocidad del viento"),
     Variable("wind_gust", "m/s", "speed", 0, 150,
              "gust, gust speed, wind gusts, maximum wind speed, peak wind speed, vento rajada maxima"),

@@ -23,7 +23,7 @@ from forecaster.sources.tabular.base import NoTable, SeveralSeries, Table, Unset
 from forecaster.sources.tabular.columns import stated_unit
 from forecaster.sources.tabular.containers import open_tables
 from forecaster.sources.tabular.growth import QUIET, is_fresh
-from forecaster.sources.tabular.headings import role
+from forecaster.sources.tabular.headings import meaning, role, roles
 from forecaster.sources.tabular.reading import Reading, has_rows
 from forecaster.sources.tabular.schedule import Surroundings
 from forecaster.sources.tabular.text import TextTable
@@ -159,20 +159,22 @@ def _tables(path: Path, hints: Hints, given: Mapping[str, Any]) -> Iterator[Foun
 
 def _table(path: Path, table: Table, hints: Hints, given: Mapping[str, Any]) -> Found:
     dialect, notes = table.header.dialect, []
-    is_model = "run" in map(role, table.header.names)
+    is_model = "run" in roles(table.header.names)
     label = hints.label or given.get("label") or dialect.label or ("instant" if hints.averaging == "instant" else None)
     settings = {"kind": "nwp_table" if is_model else "table", "label": label or "end", **given}
     if hints.averaging and (is_model or hints.averaging not in ("instant", "interval")):
         settings["averaging"] = hints.averaging
     around = Surroundings(hints.timezone or given.get("timezone") or dialect.zone, hints.timezone)
     reading = Reading(table, _validated(path, settings), around)
-    if not label and reading.schedule.days:
+    marked = None if reading.timing.until else {"start", "end"} & set(map(role, reading.timing.headings))
+    days = reading.schedule.bare_dates or (reading.schedule.opens_days and marked == set())
+    if not label and (days or marked == {"start"}):
         settings["label"] = "start"
         reading = Reading(table, _validated(path, settings), around)
     rows = list(reading.rows())
     if reading.schedule.used_clock_zone:
         settings["timezone"] = hints.timezone
-    if not label and not reading.timing.until and not reading.schedule.bare_dates:
+    if not label and not marked and not reading.timing.until and not reading.schedule.bare_dates:
         notes.append(
             f"the file does not say what its stamps mark: taken as each row's {settings['label']}; see --label"
         )
@@ -188,7 +190,16 @@ def _table(path: Path, table: Table, hints: Hints, given: Mapping[str, Any]) -> 
             )
     if not any(column.variable == "ghi" for column in reading.columns):
         notes.append(_no_radiation(reading))
+    elif not given.get("columns") and (rivals := _rivals(reading)):
+        notes.append(f"ghi could also be {', '.join(map(repr, rivals[:5]))}; `columns` chooses")
     return Found([path], dialect.name, settings, rows, origins, notes, dialect.place)
+
+
+def _rivals(reading: Reading) -> list[str]:
+    """Return the other headings that speak of global radiation as plainly as the one that was taken."""
+    taken = next(column.heading for column in reading.columns if column.variable == "ghi")
+    alike = [name for name in reading.table.header.names if meaning(name).variable == "ghi" and name != taken]
+    return [name for name in alike if meaning(name).rank <= meaning(taken).rank]
 
 
 def _no_radiation(reading: Reading) -> str:

@@ -181,3 +181,22 @@ def test_the_advice_on_naming_the_radiation_keeps_the_other_variables(data):
     rows = pd.read_csv(io.StringIO(inspect(*arguments, "--csv", "--set", f"columns={chosen}")))
     assert list(rows) == ["start", "end", "ghi", "temp_air", "wind_speed"]
     assert rows["ghi"].max() == pytest.approx(1250.72, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("heading", "stamps", "first"),
+    [
+        ("interval_start", ["2024-06-15T00:00Z", "2024-06-15T01:00Z"], "2024-06-15T00:00:00Z"),
+        ("interval_end", ["2024-06-15T00:00+10:00", "2024-06-16T00:00+10:00"], "2024-06-13T14:00:00Z"),
+        ("time", ["2024-06-15T00:00+10:00", "2024-06-16T00:00+10:00"], "2024-06-14T14:00:00Z"),
+        ("time", ["2024-06-15 24:00", "2024-06-16 24:00"], "2024-06-14T14:00:00Z"),
+    ],
+)
+def test_the_label_that_a_file_shows(tmp_path, heading, stamps, first):
+    path = finished(tmp_path / "a.csv", lines(f"{heading},ghi (W/m2)", *(f"{stamp},100" for stamp in stamps)))
+    assert inspect(path, "--csv", "--timezone", "Australia/Brisbane").splitlines()[1].startswith(first)
+
+
+def test_a_second_column_that_could_be_the_radiation_is_named(tmp_path):
+    rows = ["time,Irradiance 1,Irradiance 2", "2024-06-15T01:00Z,1,2", "2024-06-15T02:00Z,1,2"]
+    assert "ghi could also be 'Irradiance 2'" in inspect(finished(tmp_path / "a.csv", lines(*rows)))

@@ -227,3 +227,75 @@ def test_forecasts_and_measurements_are_not_mistaken_for_each_other(read_lines):
         read_lines("run_time,time,ghi,temp_air", *run_rows({1: 1, 2: 1}))
     with pytest.raises(InputError, match="no column `run_time`"):
         read_lines(*at_minutes([0, 60]), kind="nwp_table")
+
+
+@pytest.mark.parametrize(
+    ("header", "settings"),
+    [("Run (UTC),Time (UTC+10),ghi", {}), ("run_time_utc,time_local,ghi", {"timezone": "Australia/Brisbane"})],
+)
+def test_a_run_keeps_its_own_zone(read_lines, header, settings):
+    rows = [f"2024-06-15 12:00,2024-06-16 {hour}:00,500" for hour in (11, 12)]
+    found = read_lines(header, *rows, kind="nwp_table", **settings)
+    assert (set(found.frame["run_time"]), found.ends[0]) == ({NOON}, "2024-06-16T01:00:00Z")
+
+
+def test_runs_that_look_like_utc_beside_local_times_are_asked_about(read_lines):
+    rows = [f"2024-06-15 12:00,2024-06-16 {hour}:00,500" for hour in (11, 12)]
+    settings = {"kind": "nwp_table", "timezone": "Australia/Brisbane"}
+    with pytest.raises(InputError, match=r"look like UTC.*'run_time \(UTC\)'"):
+        read_lines("run_time,time,ghi", *rows, **settings)
+    assert set(read_lines("run_time (local),time,ghi", *rows, **settings).frame["run_time"]) == {NOON - 36_000}
+
+
+@pytest.mark.parametrize(
+    ("header", "run"),
+    [
+        ("run,cycle", "2024-06-15,12"),
+        ("init_date,init_hour", "20240615,12z"),
+        ("run_date,run_time", "2024-06-15,12:00"),
+    ],
+)
+def test_a_run_s_date_and_hour_are_joined(read_lines, header, run):
+    rows = [f"{run},2024-06-16T0{hour}:00Z,500" for hour in (1, 2)]
+    found = read_lines(f"{header},time,ghi", *rows, kind="nwp_table", timezone="UTC")
+    assert (list(found.frame), set(found.frame["run_time"])) == (["start", "end", "run_time", "ghi"], {NOON})
+
+
+def test_in_a_table_from_cfgrib_time_is_the_run(read_lines):
+    rows = [f"2024-06-15 12:00,0 days 0{step}:00:00,2024-06-15 1{2 + step}:00,500" for step in (1, 2)]
+    found = read_lines("time,step,valid_time,ghi", *rows, kind="nwp_table", timezone="UTC")
+    assert (set(found.frame["run_time"]), found.frame["end"].tolist()) == ({NOON}, [NOON + 3600, NOON + 7200])
+
+
+@pytest.mark.parametrize("header, day", [("Date", "2024-06-0{}"), ("Year,Month,Day", "2024,6,{}")])
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("Time of maximum wind gust", ["20:41", "16:23", "21:08"]),
+        ("Gust at", ["2024-06-01 20:41", "2024-06-02 16:23", "2024-06-03 21:08"]),
+        ("Sunrise", ["06:30"] * 3),
+        ("Sonnenaufgang", ["06:30", "06:31", "06:31"]),
+        ("valid", [1, 1, 1]),
+        ("TS", [12.5, 13.25, 11.5]),
+        ("HR", [18, 22, 20]),
+    ],
+)
+def test_a_table_of_days_may_hold_other_times(read_lines, header, day, heading, cells):
+    rows = [f"{day.format(number)},8.64,{cell}" for number, cell in enumerate(cells, 1)]
+    found = read_lines(f"{header},Solar Radiation (MJ/m2),{heading}", *rows, zone="Australia/Brisbane")
+    assert found.spans[0] == ("2024-05-31T14:00:00Z", "2024-06-01T14:00:00Z")
+    assert found.ghi == pytest.approx([100] * 3)
+
+
+def test_a_clock_under_an_unknown_heading_needs_rows_that_show_it(read_lines):
+    rows = ["Date,Czas,ghi", "2024-06-15,12:00,500", "2024-06-15,13:00,600"]
+    assert read_lines(*rows, timezone="UTC").ends == ["2024-06-15T12:00:00Z", "2024-06-15T13:00:00Z"]
+    with pytest.raises(InputError, match=r"too few rows to show whether 'Czas'.*set `time`"):
+        read_lines(*rows[:2], timezone="UTC", step="1h")
+
+
+def test_a_zone_as_windows_names_it_is_no_fixed_offset(read_lines):
+    rows = ["Timestamp (UTC-05:00) Eastern Time (US & Canada),ghi", "2024-06-15 08:00,1", "2024-06-15 09:00,2"]
+    with pytest.raises(InputError, match="set `timezone`"):
+        read_lines(*rows)
+    assert read_lines(*rows, timezone="America/New_York").frame["end"][0] == NOON

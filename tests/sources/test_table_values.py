@@ -149,3 +149,77 @@ def test_joined_files_are_read_unless_their_columns_differ(read_lines):
 def test_a_note_may_run_over_lines(read_lines):
     found = read_lines("time,note,ghi", *hours('"dome\ncleaned",1', ",2"))
     assert (found.ghi, found.rejected) == ([1, 2], 0)
+
+
+@pytest.mark.parametrize("heading", ["Station No", "latitude", "number"])
+@pytest.mark.parametrize("interleaved", [True, False])
+def test_series_that_are_told_apart_by_a_number(read_lines, heading, interleaved):
+    rows = [*hours("101,500", "101,600", "101,700"), *hours("102,250", "102,300", "102,350")]
+    table = [f"time,{heading},ghi", *(sorted(rows) if interleaved else rows)]
+    with pytest.raises(InputError, match=f"differ in '{heading}': set `where`.*'101', '102'"):
+        read_lines(*table)
+    assert read_lines(*table, where={heading: 101}).ghi == [500, 600, 700]
+
+
+def test_a_grid_needs_both_coordinates(read_lines):
+    rows = [row for point in ("1,5", "1,6", "2,5", "2,6") for row in hours(*[f"{point},{point[::2]}"] * 3)]
+    with pytest.raises(InputError, match=r'differ in .lon.: set `where` to { lat = 2, lon = "..." }'):
+        read_lines("time,lat,lon,ghi", *rows, where={"lat": 2})
+    assert read_lines("time,lat,lon,ghi", *rows, where={"lat": 2, "lon": 5}).ghi == [25] * 3
+
+
+def test_rows_that_were_sent_again_corrected_are_no_second_series(read_lines):
+    rows = hours("500,12.1", "600,12.2", "700,12.3") + hours("501,12.4", "601,12.5", "701,12.6")
+    assert read_lines("time,ghi,battery", *rows).ghi[-1] == 701
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        ['time,"Weather Station 1 (POA), Irradiance (W/m²)","Weather Station 2 (GHI), Irradiance (W/m²)"'],
+        [",Met Station POA,Met Station GHI", "time,Irradiance,Irradiance", ",W/m²,W/m²"],
+        [",Met POA,Met", "time,Irradiance,Solar"],
+    ],
+)
+def test_a_tilted_sensor_is_known_by_its_device(read_lines, header):
+    frame = read_lines(*header, *hours("720,576", "790,633")).frame
+    assert (frame["ghi"].tolist(), frame["poa_global"].tolist()) == ([576, 633], [720, 790])
+
+
+@pytest.mark.parametrize(
+    ("heading", "variable"),
+    [
+        ("direct_radiation (W/m²)", None),
+        ("direct_normal_irradiance (W/m²)", "dni"),
+        ("In Temp", None),
+        ("In Humidity", None),
+        ("Temp Out", "temp_air"),
+        ("In-plane irradiance", "poa_global"),
+        ("Weather Station (rear), Irradiance", None),
+        ("Weather Station (POA and GHI), Irradiance", None),
+        ("Weather Station (POA), GHI", "ghi"),
+        ("Met module sensor: Temperature", None),
+    ],
+)
+def test_headings_that_are_nearly_another_variable(heading, variable):
+    assert meaning(heading).variable == variable
+
+
+def test_units_above_the_headings(read_lines):
+    found = read_lines(",kJ/m2,degF", "time,GHI,Temperature", *hours("1800,32", "3600,41"))
+    np.testing.assert_allclose(found.frame[["ghi", "temp_air"]], [[500, 0], [1000, 5]], atol=1e-9)
+
+
+def test_minus_99_is_missing_in_any_unit_but_tenths_of_a_degree(read_lines):
+    rows = hours("1800,5,3,50", "-99.9,-99.9,99.9,-99")
+    found = read_lines("time,GHI (kJ/m2),Dew Point,Wind Speed,T", *rows, units={"temp_air": "0.1 °C"})
+    assert found.frame[["ghi", "temp_dew", "wind_speed"]].iloc[1].isna().all()
+    tenths = read_lines("time,a,b,c,temp", *rows, units={"temp_air": "0.1 °C"})
+    assert tenths.frame["temp_air"].tolist() == pytest.approx([5, -9.9])
+
+
+def test_a_unit_must_show_in_the_first_rows_as_in_the_rest(read_lines):
+    stamps = np.arange("2024-01-01T00:00", "2024-01-08", dtype="datetime64[m]")
+    rows = [f"{stamp}Z,{0 if place < 5000 else 0.5}" for place, stamp in enumerate(stamps)]
+    with pytest.raises(InputError, match=r"first values suggest another.*set `units`"):
+        read_lines("time,cloud_cover", *rows)

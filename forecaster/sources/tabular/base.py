@@ -23,10 +23,10 @@ class Unsettled(InputError):
 class SeveralSeries(Unsettled):
     """Rows of several stations or the like, each of which one of the `choices` of `where` would select."""
 
-    def __init__(self, cause: str, heading: str, values: Sequence[str]) -> None:
-        cure = f"to {toml({heading: '...'})}, with one of {', '.join(map(repr, values))}"
+    def __init__(self, cause: str, heading: str, values: Sequence[str], chosen: Mapping[str, object]) -> None:
+        cure = f"to {toml({**chosen, heading: '...'})}, with one of {', '.join(map(repr, values))}"
         super().__init__(cause, "where", cure)
-        self.choices = [{heading: value} for value in values]
+        self.choices = [{**chosen, heading: value} for value in values]
 
 
 class NoTable(InputError):

@@ -4,8 +4,6 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from forecaster.config.sources.tables import TIME_COLUMNS, TableFileSettings
 from forecaster.core.arrays import Floats, Times
@@ -18,7 +16,8 @@ from forecaster.sources.tabular.numbers import is_text
 from forecaster.sources.tabular.timing import column_index
 
 _NEVER_A_READING = (-99999, -9999.99, -9999.9, -9999, -7999, -6999, -999.99, -999.9, -999)
-_NO_READING_IF_IMPOSSIBLE = (-99.99, -99.9, -99, 99.9, 999, 999.9, 6999, 7999, 9999, 9999.9, 99999, 999999)
+_NO_READING_UNLESS_TENTHS = (-99.99, -99.9, -99)
+_NO_READING_IF_IMPOSSIBLE = (99, 99.9, 99.99, 999, 999.9, 6999, 7999, 9999, 9999.9, 99999, 999999)
 _NOT_UNITS = ("", "-", "avg", "smp", "tot", "mean", "wvc", "unitless")
 
 
@@ -31,16 +30,19 @@ class Column:
     """None for a predictor that passes through, and for a variable whose unit is yet to be told from its values."""
     assumed: bool = False
 
-    def convert(self, name: str, values: Floats, seconds: Times) -> Floats:
+    def convert(self, name: str, values: Floats, seconds: Times, confirm: bool = False) -> Floats:
+        """With `confirm`, a unit that was told from earlier values must be told from these too."""
         values = np.where(np.isin(values, _NEVER_A_READING), np.nan, values)
         if (variable := VARIABLES.get(self.variable)) is None:
             return values
+        if not (variable.quantity == "temperature" and self.unit and self.unit.scale < 0.5):
+            values[np.isin(values, _NO_READING_UNLESS_TENTHS)] = np.nan
         suspect = np.isin(values, _NO_READING_IF_IMPOSSIBLE)
-        if self.unit is None and (known := np.isfinite(values) & ~suspect).any():
-            self.unit, self.assumed = (
-                unit_for(self.variable, self._tell_unit(name, values[known], seconds[known])),
-                True,
-            )
+        if (self.unit is None or (confirm and self.assumed)) and (known := np.isfinite(values) & ~suspect).any():
+            told = unit_for(self.variable, self._tell_unit(name, values[known], seconds[known]))
+            if self.unit not in (None, told):
+                raise unit_needed(name, self, "has no unit, and its first values suggest another than the later ones")
+            self.unit, self.assumed = told, True
         if self.unit:
             values = values * self.unit.scale + self.unit.offset
             if self.unit.total and (seconds == 0).any():
@@ -139,16 +141,3 @@ def _with_unit(table: Table, column: Column, settings: TableFileSettings) -> Col
             raise unit_needed(table.name, column, f"is in {spelled!r}, which is not a known unit of {column.variable}")
         column.unit = unit
     return column
-
-
-def series_columns(table: Table, timed: Collection[int]) -> list[int]:
-    """Return the columns that might tell one station's rows from another's."""
-    names, cells = table.header.names, table.sample.columns
-    named = [index for index, name in enumerate(names) if role(name) == "series"]
-    worded = [
-        index
-        for index in range(len(names))
-        if index not in timed and pa.types.is_string(cells[index].type) and len(pc.unique(cells[index])) <= 200
-        if is_text(cells[index])
-    ]
-    return list(dict.fromkeys(named + worded))[:3]

@@ -1,6 +1,7 @@
 """What a column's heading says that it holds."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,7 +10,8 @@ from forecaster.core.variables import VARIABLES
 
 _ROLES = {
     "run": "run runtime modelrun init inittime initialtime initialisationtime initializationtime reftime referencetime "
-    "forecastreferencetime basetime issued issuetime issuedat",
+    "forecastreferencetime basetime issued issuetime issuedat rundate initdate issuedate",
+    "cycle": "cycle runhour runcycle inithour initcycle issuehour",
     "start": "start starttime periodstart intervalstart from begin von",
     "end": "end endtime periodend intervalend to until bis",
     "stamp": "time timestamp datetime dateandtime datetimestamp validtime valid ts tmstamp stamp measurementtimestamp "
@@ -28,7 +30,7 @@ _ROLES = {
     "elevation altitude lead leadtime step utcoffset",
 }
 _ROLE_OF = {spelling: role for role, spellings in _ROLES.items() for spelling in spellings.split()}
-TIME_ROLES = frozenset(_ROLES) - {"series", "bookkeeping"}
+TIME_ROLES = frozenset(_ROLES) - {"cycle", "series", "bookkeeping"}
 _ZONE_WORDS = {"utc", "gmt", "local", "lst", "est", "cst", "mst", "pst", "akst", "hst", "cet", "mez"}
 _BRACKETS = re.compile(r"\((?:[^()]|\([^()]*\))*\)|\[[^\]]*\]")
 _DETAIL = re.compile(
@@ -38,7 +40,14 @@ _DETAIL = re.compile(
 )
 _LIGHT = {"irradiance", "irradiation", "insolation", "radiation", "irrad", "irr"}
 _TOTAL = {"irradiation", "insolation", "exposure", "energy", "total", "tot", "sum"}
-_VAGUE = {"irradiance", "radiation", "solar", "temp", "temperature", "rain"}
+_VAGUE = {"irradiance", "radiation", "solar", "direct", "temp", "temperature", "humidity", "rain"}
+_EVENT = {"max", "maximum", "min", "minimum", "peak", "high", "low", "gust", "tmx", "tmn", "tmax", "tmin", "duration"}
+_EVENT |= {"sunrise", "sunset", "sunshine", "dawn", "dusk", "daylength", "length"}
+_DEVICE = re.compile(r"(?i)(?:weather|meteo|met\b)[^,:]*[,:]")
+_LEVEL = {"ghi", "horizontal", "horiz"}
+_TILTED = {"poa", "gti", "plane", "tilt", "tilted", "inclined", "tracker"}
+_NOT_THE_SKY = {"rear", "back", "backside", "albedo", "reflected", "diffuse", "dhi", "direct", "dni"}
+_NOT_THE_AIR = {"module", "panel", "cell", "bom", "cabinet", "indoor", "inside", "soil"}
 _UNIT_IN_NAME = {"tempf": "°F", "tempc": "°C", "airtf": "°F", "airtc": "°C", "slrw": "W/m²", "slrkw": "kW/m²"}
 _UNIT_IN_NAME |= {"slrmj": "MJ/m²", "slrkj": "kJ/m²"}
 _NAMED = {
@@ -73,6 +82,23 @@ def role(heading: str) -> str | None:
     return _ROLE_OF.get("".join(plain)) if plain or not found else "stamp"
 
 
+def roles(headings: Sequence[str]) -> list[str | None]:
+    found = [role(heading) for heading in headings]
+    # In a table made from GRIB by cfgrib, `time` is the run's.
+    if {"time", "step", "valid_time"} <= set(headings) and "run" not in found:
+        found[list(headings).index("time")] = "run"
+    return found
+
+
+def is_event(heading: str) -> bool:
+    """Tell the time at which something happened, like the day's strongest gust, from the time of a row."""
+    return role(heading) is None and bool(_EVENT & set(words(heading)))
+
+
+def is_tilted(device: str) -> bool:
+    return bool(_TILTED & set(words(device)))
+
+
 def unit_in(text: str) -> Unit | None:
     """Read a unit although its ° or ² has been through the wrong code page."""
     text = text.strip("[]() ").replace("Â", "")
@@ -86,8 +112,32 @@ def meaning(heading: str) -> Meaning:
         return Meaning(heading)
     if len(heading) > 200:
         return Meaning(None)
+    heading = re.sub(r"__\d+$", "", heading)
     # Plant portals put the device first, and an inverter's temperature is not the air's.
-    heading = re.sub(r"(?i)^(?:weather|meteo|met\b)[^,:]*[,:]|__\d+$", "", heading)
+    if not (device := _DEVICE.match(heading)):
+        return _named(heading)
+    own = heading[device.end() :]
+    return _on_device(_named(own), set(words(own)), set(words(device[0])))
+
+
+def _on_device(found: Meaning, own: set[str], device: set[str]) -> Meaning:
+    """Let the name of a weather station settle what its column's own name leaves open."""
+    if found.variable == "temp_air" and device & _NOT_THE_AIR and not own & {"air", "ambient"}:
+        return Meaning(None, found.unit)
+    if found.variable != "ghi" or own & _LEVEL:
+        return found
+    if device & _NOT_THE_SKY or (device & _TILTED and device & _LEVEL):
+        return Meaning(None, found.unit)
+    if device & _TILTED:
+        return found._replace(variable="poa_global")
+    return found._replace(rank=found.rank - 1) if device & _LEVEL else found
+
+
+def _named(heading: str) -> Meaning:
+    spelled = words(heading)
+    # Open-Meteo's direct radiation falls on a level plane. Weather consoles call the room "in".
+    if spelled[:2] == ["direct", "radiation"] or (spelled[:1] == ["in"] and not (_TILTED | _LIGHT) & set(spelled)):
+        return Meaning(None)
     brackets = _BRACKETS.findall(heading)
     unit = next(filter(None, map(unit_in, reversed(brackets))), None)
     remarks = [text[1:-1] for text in brackets if not unit_in(text) and not all(map(_DETAIL.fullmatch, words(text)))]

@@ -10,7 +10,7 @@ from forecaster.core.errors import InputError
 from forecaster.sources.files import MAX_COLUMNS
 from forecaster.sources.tabular import networks
 from forecaster.sources.tabular.base import Dialect, Header, NoTable
-from forecaster.sources.tabular.headings import TIME_ROLES, meaning, role, unit_in
+from forecaster.sources.tabular.headings import TIME_ROLES, is_tilted, meaning, role, unit_in
 from forecaster.sources.tabular.numbers import ABSENT, parse_number
 from forecaster.sources.tabular.stamps import shape
 
@@ -139,19 +139,31 @@ def _find(name: str, lines: Sequence[str], separator: str) -> Layout | None:
     above, below = rows[:top], [row for row in rows[top + 1 : first] if any(row)]
     dialect = networks.with_header(names, above, below) or Dialect(f"text with {_SEPARATORS[separator]}")
     names = list(trimmed(names)) + [""] * (filled - len(trimmed(names)))
+    if above and not below and _is_units(above[-1]):
+        above, below = above[:-1], above[-1:]
     header = Header(_told_apart(names, above), _units(below, len(names)), dialect)
     return Layout(header, separator, starts[first], max(width, len(names)), frozenset(map(trimmed, rows[:first])))
 
 
+def _is_units(row: Sequence[str]) -> bool:
+    filled = [cell for cell in row[1:] if cell]
+    return (
+        len(row) > 1
+        and not row[0].endswith(":")
+        and 2 * sum(unit_in(cell) is not None for cell in filled) > len(filled)
+    )
+
+
 def _told_apart(names: list[str], above: Sequence[Sequence[str]]) -> list[str]:
-    """Where headings repeat, put before each the device or group that the row above names."""
+    """Where headings repeat, or hide that a sensor is tilted, put before each the device that the row above names."""
     counts = Counter(names)
-    groups = list(above[-1]) if above and len(trimmed(above[-1])) > 2 else []
+    groups = list(above[-1]) if above and (len(trimmed(above[-1])) > 2 or not any(above[-1][:1])) else []
     told: list[str] = []
     group = ""
     for index, name in enumerate(names):
         group = "".join(groups[index : index + 1]) or group
-        full = f"{group}, {name}" if name and group and counts[name] > 1 else name
+        hidden = group and not groups[0] and is_tilted(group) and meaning(name).variable == "ghi"
+        full = f"{group}, {name}" if name and group and (counts[name] > 1 or hidden) else name
         told.append(f"{full} #{index + 1}" if full and full in told else full)
     return told
 

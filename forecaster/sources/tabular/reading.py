@@ -1,22 +1,22 @@
 """Turn a table into rows: once through for the stamps, and again for the values, so that any size fits in memory."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecaster.config.sources.tables import NwpTableSettings, TableFileSettings
 from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.errors import ForecasterError, InputError
+from forecaster.core.variables import VARIABLES
 from forecaster.sources.base import Rows
-from forecaster.sources.tabular.base import Block, SeveralSeries, Table, Unsettled
-from forecaster.sources.tabular.columns import Column, choose_columns, series_columns
-from forecaster.sources.tabular.headings import role
+from forecaster.sources.tabular.base import Block, Table, Unsettled
+from forecaster.sources.tabular.columns import Column, choose_columns
 from forecaster.sources.tabular.numbers import Numbers, parse_number
 from forecaster.sources.tabular.running import separate_radiation
 from forecaster.sources.tabular.schedule import FAULTS, Schedule, Surroundings
+from forecaster.sources.tabular.series import check_one_series, choose_series
 from forecaster.sources.tabular.stamps import StampReader, Stamps, respell
 from forecaster.sources.tabular.timing import as_text, column_index, find_timing
 from forecaster.sources.tabular.zones import abbreviations
@@ -67,34 +67,20 @@ class Reading:
         # When only the end of a file is read, its start still shows the order of its dates.
         reader.read(self.timing.time.stamps(table.sample.columns))
         found: dict[str, list[Stamps]] = {name: [] for name in parts}
-        series: dict[int, list[pa.Array]] = {index: [] for index in series_columns(table, self._timed)}
-        for block in map(self._selected, table.blocks({*self._timed, *self._where, *series})):
+        for block in self._blocks(()):
             for name, part in parts.items():
                 found[name].append(reader.read(part.stamps(block.columns)))
-            for index, chunks in series.items():
-                chunks.append(as_text(block.columns[index]).dictionary_encode())
         stamps = {name: Stamps(*map(np.concatenate, zip(*found.pop(name), strict=True))) for name in parts}
         if self._where and not len(stamps["time"].date):
             index = next(iter(self._where))
-            raise self._choose_series("no row has the values in `where`", index, as_text(table.sample.columns[index]))
-        for index, chunks in series.items():
-            self._check_one_series(index, pa.chunked_array(chunks).unify_dictionaries().combine_chunks(), stamps)
+            raise choose_series(
+                table, "no row has the values in `where`", index, as_text(table.sample.columns[index]), {}
+            )
+        check_one_series(table, stamps.values(), self._timed, self._blocks, settings.where)
         return Schedule(table, self.timing, reader, stamps, settings, around)
 
-    def _check_one_series(self, index: int, cells: pa.DictionaryArray, stamps: dict[str, Stamps]) -> None:
-        """Refuse rows that share their stamps and differ in a column like the station's name."""
-        if len(cells.dictionary) < 2:
-            return
-        keys = pd.DataFrame({f"{name}{i}": part for name in stamps for i, part in enumerate(stamps[name])})
-        repeated = keys.duplicated().sum()
-        explained = repeated - keys.assign(series=cells.indices.to_numpy()).duplicated().sum()
-        heading = self.table.header.names[index]
-        if explained > (0.01 if role(heading) == "series" else 0.2) * len(keys):
-            raise self._choose_series(f"rows with the same stamp differ in {heading!r}", index, cells.dictionary)
-
-    def _choose_series(self, cause: str, index: int, cells: pa.Array) -> SeveralSeries:
-        values = pc.unique(cells).to_pylist()[:10]
-        return SeveralSeries(f"{self.table.name}: {cause}", self.table.header.names[index], values)
+    def _blocks(self, columns: Collection[int]) -> Iterator[Block]:
+        return map(self._selected, self.table.blocks({*columns, *self._timed, *self._where}))
 
     def rows(self, since_line: int = 0, faults_since_line: int = 0) -> Iterator[Rows]:
         """Yield the rows from a line on, and count those that are set aside from another."""
@@ -107,23 +93,27 @@ class Reading:
     def _in_blocks(self, since_line: int, faults_since_line: int) -> Iterator[Rows]:
         table, schedule = self.table, self.schedule
         wanted = {column.index for column in self.columns}
-        wanted |= {*self._timed, *self._where, *(flag for index, flag in self._flags.items() if index in wanted)}
-        if since_line:
-            # Units that are told from the values must be told from the same ones as when the whole was read.
-            sample = self._selected(table.sample)
-            seconds = np.full(len(sample.lines), np.median(schedule.end - schedule.start), np.int64)
-            for column in self.columns:
-                self._values(sample, column, seconds)
+        wanted |= {flag for index, flag in self._flags.items() if index in wanted}
+        self._tell_units()
         done = 0
-        for block in map(self._selected, table.blocks(wanted)):
+        for block in self._blocks(wanted):
             rows = slice(done, done := done + len(block.lines))
             if done > len(schedule.fault):
                 break
-            yield self._rows(block, rows, block.lines >= since_line, faults_since_line)
+            yield self._rows(block, rows, block.lines >= since_line, faults_since_line, not since_line + rows.start)
         if done != len(schedule.fault):
             raise ForecasterError(f"{table.name}: was rewritten while it was being read")
 
-    def _values(self, block: Block, column: Column, seconds: Times) -> tuple[Floats, Bools]:
+    def _tell_units(self) -> None:
+        """Tell missing units from the first rows, so that they are the same when only the end of the file is read."""
+        sample, lengths = self._selected(self.table.sample), (self.schedule.end - self.schedule.start)
+        if (good := self.schedule.fault == 0).any():
+            seconds = np.full(len(sample.lines), np.median(lengths[good]), np.int64)
+            for column in self.columns:
+                if column.unit is None and column.variable in VARIABLES:
+                    self._values(sample, column, seconds)
+
+    def _values(self, block: Block, column: Column, seconds: Times, confirm: bool = False) -> tuple[Floats, Bools]:
         given, bad = self._numbers.read(block.columns[column.index], column.heading)
         for code, meant in self.table.header.dialect.codes.get(column.heading, {}).items():
             given[given == code] = meant
@@ -132,9 +122,9 @@ class Reading:
         if self._averaging:
             # A total stays in J/m² until it is known what it covers.
             seconds = np.ones_like(seconds)
-        return column.convert(self.table.name, given, seconds), bad
+        return column.convert(self.table.name, given, seconds, confirm), bad
 
-    def _rows(self, block: Block, rows: slice, wanted: Bools, faults_since_line: int) -> Rows:
+    def _rows(self, block: Block, rows: slice, wanted: Bools, faults_since_line: int, opens_file: bool) -> Rows:
         times, fault = self.schedule.times(rows), self.schedule.fault[rows]
         counted = block.lines >= faults_since_line
         problems = {line: cause for line, cause in block.bad if line >= faults_since_line}
@@ -147,7 +137,7 @@ class Reading:
         seconds = np.where(faulty, 1, times["end"] - times["start"])
         values, spoilt = {}, faulty.copy()
         for column in self.columns:
-            values[column.variable], bad = self._values(block, column, seconds)
+            values[column.variable], bad = self._values(block, column, seconds, confirm=opens_file)
             spoilt |= bad
             for row in _first(bad & counted):
                 text = str(block.columns[column.index][row].as_py())[:40]

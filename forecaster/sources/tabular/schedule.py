@@ -28,6 +28,7 @@ FAULTS = (
     "does not begin before its end",
 )
 _UNREADABLE, _NO_CLOCK, _NO_ZONE, _SKIPPED, _TWICE, _BACKWARDS = range(1, len(FAULTS))
+_CYCLE = 6 * HOUR
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,10 @@ class Schedule:
         self._order = settings.date_order or timing.date_order or reader.order()
         self.used_clock_zone = False
         self.days = self.bare_dates = False
+        self.opens_days = bool((stamps["time"].clock <= 0).all()) and len(np.unique(stamps["time"].date)) > 1
+        """Every stamp is the midnight at which its date begins."""
         self.fault = np.zeros(len(stamps["time"].date), np.int8)
-        self.run_time = self._moments(stamps.pop("run"), may_be_days=False) if "run" in stamps else None
+        self.run_time = self._runs(stamps.pop("run")) if "run" in stamps else None
         self.start = self.end = self._moments(stamps.pop("time"), may_be_days=True)
         if self.days:
             self._whole_days()
@@ -95,7 +98,21 @@ class Schedule:
         self.used_clock_zone = True
         return ZoneInfo(self._around.clock_zone)
 
-    def _moments(self, stamps: Stamps, may_be_days: bool) -> Times:
+    def _runs(self, stamps: Stamps) -> Times:
+        """Runs are mostly given in UTC even beside local times, and one that is taken too early looks ahead."""
+        headings = self._timing.run_headings
+        own_zone = next(filter(None, map(zone_in, headings)), None)
+        runs = self._moments(stamps, may_be_days=False, zone=own_zone)
+        naive = (self.fault == 0) & (stamps.offset == NO_OFFSET)
+        on_cycles = not (stamps.clock[naive].clip(0) % _CYCLE).any()
+        if on_cycles and (runs[naive] % _CYCLE).any() and not own_zone and "local" not in "".join(headings).lower():
+            raise InputError(
+                f"{self._table.name}: the runs under {headings[0]!r} look like UTC, although the other stamps are not: "
+                f"change that heading to '{headings[0]} (UTC)', or to '{headings[0]} (local)'"
+            )
+        return runs
+
+    def _moments(self, stamps: Stamps, may_be_days: bool, zone: tzinfo | None = None) -> Times:
         wall, real, bare = self._reader.wall_times(stamps, self._order)
         self._mark(~real, _UNREADABLE)
         naive = real & (stamps.offset == NO_OFFSET)
@@ -110,10 +127,10 @@ class Schedule:
         if may_be_days:
             self._check_bare_dates(wall, bare & real, real)
             self._check_twelve_hours(stamps.clock[real], wall[real])
-        if zoned.sum() > naive.sum() and not (self._stated_zone() or self._around.clock_zone):
+        if zoned.sum() > naive.sum() and not (zone or self._stated_zone() or self._around.clock_zone):
             self._mark(naive, _NO_ZONE)
         elif naive.any():
-            wall[naive], skipped, twice = to_utc(wall[naive], self._clock_zone())
+            wall[naive], skipped, twice = to_utc(wall[naive], zone or self._clock_zone())
             for which, fault in ((skipped, _SKIPPED), (twice, _TWICE)):
                 self.fault[np.flatnonzero(naive)[which]] = fault
         wall[zoned] -= stamps.offset[zoned]

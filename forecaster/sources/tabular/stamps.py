@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from forecaster.config.sources.tables import DateOrder
 from forecaster.core.arrays import Bools, Ints, Times
-from forecaster.core.clock import DAY, HOUR, MINUTE
+from forecaster.core.clock import DAY, HOUR, MINUTE, YEARS
 from forecaster.core.units import fold
 from forecaster.sources.tabular.base import Unsettled
 
@@ -62,7 +62,7 @@ def _day_number(year: str, month: str | int, day: str) -> int | None:
         return None
     number = int(year) if len(year) == 4 else int(year) + (1900 if int(year) >= 70 else 2000)
     try:
-        return (date(number, int(month), int(day)) - _EPOCH).days if 1850 <= number < 2200 else None
+        return (date(number, int(month), int(day)) - _EPOCH).days if number in YEARS else None
     except ValueError:
         return None
 

@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import IO
 
 import numpy as np
@@ -19,6 +19,9 @@ from forecaster.sources.tabular.headings import TIME_ROLES, role
 from forecaster.sources.tabular.layout import SPACES, find_layout, records, trimmed
 
 BLOCK_BYTES = 4 << 20
+_SAMPLE_LINES = 2000
+"""Enough to recognise a file by. They are parsed again whenever it has grown."""
+_SAMPLE_STEP = 32 << 10
 _LONGEST_LINE = 1 << 20
 _WINDOWS = "forecaster-windows-1252"
 
@@ -51,7 +54,7 @@ class TextTable:
         detected, mark = detect_encoding(start)
         self._encoding = detected if mark else encoding or detected.replace("cp1252", "utf-8")
         self._from = Position(mark, 1)
-        beginning = next(self._texts(), "")
+        beginning, whole = self._beginning()
         if len(re.findall(r"[\x01-\x08\x0e-\x19]", beginning[:4096])) > max(8, len(beginning[:4096]) // 25):
             raise NoTable(f"{name}: is not text, a workbook or Parquet: export it as CSV")
         self._layout = find_layout(name, beginning.split("\n", 1000)[:1000])
@@ -59,11 +62,15 @@ class TextTable:
         self._skip = self._layout.first
         self._timed = {index: name for index, name in enumerate(self.header.names) if role(name) in TIME_ROLES}
         self._omits_empty_ends = False
-        self._cached: list[Block] = []
-        blocks = self.blocks(range(len(self.header.names)))
-        self.sample = next(blocks)
-        if self._size <= BLOCK_BYTES:
-            self._cached = [self.sample, *blocks]
+        self.sample = next(self._parsed([beginning], range(len(self.header.names))))
+        self._cached = [self.sample] if whole else []
+
+    def _beginning(self) -> tuple[str, bool]:
+        """Return the first lines, and whether they are all."""
+        text, lines, texts = "", 0, self._texts(_SAMPLE_STEP)
+        while lines < _SAMPLE_LINES and len(text) < BLOCK_BYTES and (more := next(texts, None)) is not None:
+            text, lines = text + more, lines + more.count("\n")
+        return text, next(texts, None) is None
 
     def resume(self, position: Position) -> bool:
         """Leave out the rows before a line, if the encoding lets it be found by its bytes."""
@@ -72,14 +79,14 @@ class TextTable:
         self._from, self._skip, self._cached = position, 0, []
         return True
 
-    def _texts(self) -> Iterator[str]:
+    def _texts(self, size: int) -> Iterator[str]:
         """Yield whole lines, many at a time. Only the last text may end in an unfinished one."""
         errors = _WINDOWS if self._encoding == "utf-8" else "replace"
         decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(self._encoding)(errors), translate=True)
         offset, rest = self._from.offset, ""
         while offset < self._size:
             self._stream.seek(offset)
-            data = self._stream.read(min(BLOCK_BYTES, self._size - offset))
+            data = self._stream.read(min(size, self._size - offset))
             offset = offset + len(data) if data else self._size
             # A power cut leaves zero bytes, and joined files leave their byte-order marks.
             text = rest + decoder.decode(data, offset == self._size)
@@ -91,11 +98,13 @@ class TextTable:
             yield text
 
     def blocks(self, columns: Collection[int]) -> Iterator[Block]:
-        if self._cached:
-            yield from self._cached
-            return
+        if not self._cached and self._size - self._from.offset <= BLOCK_BYTES:
+            self._cached = list(self._parsed(self._texts(BLOCK_BYTES), range(len(self.header.names))))
+        return iter(self._cached) if self._cached else self._parsed(self._texts(BLOCK_BYTES), columns)
+
+    def _parsed(self, texts: Iterable[str], columns: Collection[int]) -> Iterator[Block]:
         line, skip = self._from.line + self._skip, self._skip
-        for text in self._texts():
+        for text in texts:
             text, skip = "".join(text.split("\n", skip)[skip:]), 0
             cut = text.rfind("\n") + 1
             faults = []
@@ -161,7 +170,7 @@ class TextTable:
     def _carefully(self, text: str, line: int, columns: Collection[int]) -> Block:
         named = len(self.header.names)
         found = [(line + index, row) for index, row in records(text.split("\n"), self._layout.separator) if any(row)]
-        if line == self._layout.first + 1:
+        if line == self._from.line + self._skip and not self._omits_empty_ends:
             short = sum(1 < len(row) < named for _, row in found)
             self._omits_empty_ends = short > 2 and all(row[-1] for _, row in found) and self._layout.separator != SPACES
         rows, lines, bad = [], [], []

@@ -16,7 +16,7 @@ from forecaster.core.clock import DAY
 from forecaster.core.units import fold
 from forecaster.sources.tabular.base import Table, Undated, Unsettled
 from forecaster.sources.tabular.clocks import are_ranges, clock_speller, range_end, range_start, to_days_end
-from forecaster.sources.tabular.headings import TIME_ROLES, role
+from forecaster.sources.tabular.headings import TIME_ROLES, is_event, roles, words
 from forecaster.sources.tabular.numbers import parse_number
 from forecaster.sources.tabular.stamps import date_text, respell, shape
 from forecaster.sources.tabular.zones import zone_in
@@ -25,6 +25,9 @@ Cells = Mapping[int, pa.Array]
 _MIDNIGHT = re.compile(r"[ T]+(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?AM)$")
 # The range of each way to count time by one number, its seconds, its value in 1970, and its zone.
 _COUNTS = ((2e4, 8e4, DAY, 25569, ""), *((3e8 * k, 4e9 * k, 1 / k, 0, "Z") for k in (1, 1e3, 1e6, 1e9)))
+_OF_RUN = ("run", "cycle")
+_DAYS_THAT_SHOW = 3
+"""So many rows, each with another date, make a table of days."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class Timing:
     run: TimeColumns | None
     headings: list[str]
     """Of `time`, and the units under them, either of which may name a zone or the order of a date."""
+    run_headings: list[str]
 
     @property
     def parts(self) -> dict[str, TimeColumns]:
@@ -163,19 +167,32 @@ def _from_yearday(text: str) -> str:
 def find_timing(table: Table, given: Sequence[str]) -> Timing:
     names = table.header.names
     chosen = [column_index(table, heading, "time") for heading in given or table.header.dialect.time]
-    roles = [role(name) for name in names]
+    parts = roles(names)
     timed = [
-        found in TIME_ROLES or index in chosen or (index == 0 and not names[0]) for index, found in enumerate(roles)
+        found in TIME_ROLES or index in chosen or (index == 0 and not names[0]) for index, found in enumerate(parts)
     ]
-    contents = [_content(table, index, timed[index]) for index in range(len(names))]
+    contents = [
+        _content(table, index, timed[index]) if index in chosen or not is_event(name) else None
+        for index, name in enumerate(names)
+    ]
     dated = [index for index, content in enumerate(contents) if content in ("stamp", "date", "count")]
-    first = {found: index for index, found in reversed(list(enumerate(roles))) if found}
+    first = {found: index for index, found in reversed(list(enumerate(parts))) if found}
     single = {index: _single(table, index, contents[index]) for index in (*dated, *chosen)}
-    run = single.get(first.get("run", -1))
-    dated = [index for index in dated if roles[index] != "run"]
-    clocks = [index for index, content in enumerate(contents) if content == "clock"]
-    clocks += [index for index, found in enumerate(roles) if found in ("stamp", "hour") and contents[index] is None]
-    clock = min(clocks, key=lambda index: (not timed[index], roles[index] == "start"), default=None)
+    run = _run(table, parts, contents)
+    dated = [index for index in dated if parts[index] != "run"]
+    clocks = [index for index, content in enumerate(contents) if content == "clock" and parts[index] not in _OF_RUN]
+    clocks += [index for index, found in enumerate(parts) if found in ("stamp", "hour") and contents[index] is None]
+    day = dated[:1] or [first[field] for field in ("year", "month", "day", "yearday") if field in first]
+    if (
+        clocks
+        and day
+        and not chosen
+        and all(contents[index] != "stamp" or _is_midnight(table, index, 0) for index in day)
+    ):
+        clocks = _clocks_of_rows(table, day, clocks, contents)
+    if first.get("hour") not in clocks:
+        first.pop("hour", None)
+    clock = min(clocks, key=lambda index: (not timed[index], parts[index] == "start"), default=None)
     stamps = [index for index in dated if contents[index] != "date" and not _is_midnight(table, index, clock)]
     until = None
     if chosen:
@@ -187,7 +204,7 @@ def find_timing(table: Table, given: Sequence[str]) -> Timing:
         until = _respelled(until, to_days_end)
     elif stamps and any(timed[index] for index in stamps) >= any(timed[index] for index in dated):
         time = single[min(stamps, key=lambda index: (not timed[index], not _has_zone(table, index)))]
-    elif dated and roles[clock or 0] == "hour" and "minute" in first:
+    elif dated and clock == first.get("hour", -1) and "minute" in first:
         time = _with_minutes(single[dated[0]], first)
     elif dated:
         time = single[dated[0]] if clock is None else _date_and_clock(table, dated[0], clock)
@@ -200,7 +217,39 @@ def find_timing(table: Table, given: Sequence[str]) -> Timing:
         raise Undated(cause, "time", "to the heading of stamps like 2024-06-15 14:00, or those of a date and a time")
     if are_ranges(time.stamps({i: table.sample.columns[i][:50] for i in time.indices}).to_pylist()):
         time, until = _respelled(time, range_start), _respelled(time, range_end)
-    return Timing(time, until, run, [text for i in time.indices for text in (names[i], table.header.units[i])])
+    return Timing(time, until, run, _headings(table, time), _headings(table, run) if run else [])
+
+
+def _headings(table: Table, columns: TimeColumns) -> list[str]:
+    return [text for index in columns.indices for text in (table.header.names[index], table.header.units[index])]
+
+
+def _run(table: Table, parts: Sequence[str | None], contents: Sequence[str | None]) -> TimeColumns | None:
+    """Find when each row's run began: a stamp, or a date with the hour of the cycle beside it."""
+    own = [index for index, found in enumerate(parts) if found in _OF_RUN]
+    day = next((i for i in own if parts[i] == "run" and contents[i] in ("stamp", "date", "count")), None)
+    if day is None:
+        return None
+    hour = next((index for index in own if contents[index] in (None, "clock")), None)
+    if hour is not None and (contents[day] == "date" or _is_midnight(table, day, hour)):
+        return _date_and_clock(table, day, hour)
+    return _single(table, day, contents[day])
+
+
+def _clocks_of_rows(table: Table, day: list[int], clocks: list[int], contents: Sequence[str | None]) -> list[int]:
+    """A table of days has other things that look like a time of day: sunrise, a flag, the soil's temperature TS."""
+    names, cells = table.header.names, table.sample.columns
+    days = pc.binary_join_element_wise(*(as_text(cells[index]) for index in day), " ")
+    if len(pc.unique(days)) < len(days):
+        return clocks
+    clocks = [index for index in clocks if contents[index] or words(names[index]) != ["valid"]]
+    named = [index for index in clocks if roles(names)[index] in TIME_ROLES]
+    if len(days) >= _DAYS_THAT_SHOW:
+        return [index for index in named if contents[index] or len(pc.unique(cells[index])) == 1]
+    if clocks and not named:
+        cause = f"{table.name}: has too few rows to show whether {names[clocks[0]]!r} is the time of each"
+        raise Unsettled(cause, "time", "to the heading of the date, or those of the date and the time")
+    return clocks
 
 
 def _respelled(columns: TimeColumns, spell: Callable[[str], str]) -> TimeColumns:

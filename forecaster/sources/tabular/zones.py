@@ -25,6 +25,9 @@ def zone_in(heading: str) -> tzinfo | None:
     sign, hours, minutes, rest = match.groups()
     if re.search(r"[\d/]|dst|offset", rest, re.IGNORECASE) or "etc/" in heading.lower() or int(hours or 0) > 14:
         return None
+    # Windows lists "(UTC-05:00) Eastern Time", a zone that is at another offset all summer.
+    if sign and re.match(r"\)\s*[^\W\d]", rest) and not re.match(r"(?i)\)\s*(?:time|date|hour|local st)", rest):
+        return None
     east = int(hours or 0) * HOUR + int(minutes or 0) * MINUTE
     return timezone(timedelta(seconds=east if sign == "+" else -east))
 
