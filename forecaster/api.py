@@ -9,6 +9,7 @@ from forecaster.config import Config
 from forecaster.config.training import Effort
 from forecaster.core.clock import parse_time
 from forecaster.core.forecast import public
+from forecaster.core.logs import keep_off_standard_output
 
 
 def forecast(config: Config, *, site: str | None = None, at: str | datetime | None = None) -> pd.DataFrame:
@@ -18,6 +19,7 @@ def forecast(config: Config, *, site: str | None = None, at: str | datetime | No
     """
     from forecaster.pipeline.forecast import forecast_once
 
+    keep_off_standard_output()
     return public(forecast_once(config, config.select(site), None if at is None else parse_time(at)))
 
 
@@ -35,5 +37,6 @@ def backtest(
     """Return what would have been issued from `since` to before `until`, as `forecaster backtest` does."""
     from forecaster.backtesting import run
 
+    keep_off_standard_output()
     plan = run.Plan(parse_time(since), parse_time(until), effort, run.interval(retrain_every), issue_hours, member)
     return public(pd.concat(evidence.forecasts for evidence in run.backtest(config, config.select(site), plan)))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import forecaster
+from tests.support.versions import farm_config
 
 ROOT = Path(__file__).parents[1]
 
@@ -44,3 +45,10 @@ def test_the_demo_works_from_a_wheel_outside_the_checkout(tmp_path):
     assert set(table["method"]) == {"ensemble"}
     assert (tmp_path / "out" / "forecast.png").read_bytes().startswith(b"\x89PNG")
     assert "satellite" in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_the_library_logs_to_standard_error(tmp_path):
+    farm_config(tmp_path)
+    program = "import forecaster as f; print(len(f.forecast(f.load_config('forecaster.toml'))))"
+    result = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert (result.stdout, "observed.csv" in result.stderr) == ("58\n", True)

@@ -3,7 +3,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption, progress_bar
+from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption, make_folder, progress_bar
 from forecaster.core.clock import parse_time
 from forecaster.core.errors import InputError
 
@@ -34,6 +34,7 @@ def backtest(
         parse_time(since), parse_time(until), effort, run.interval(retrain_every), _hours(issue_hours), member
     )
     plan.issue_times()
+    make_folder(out)
     with progress_bar() as progress:
         scores = run.write_results(out, run.backtest(settings, sites, plan, progress), several=len(sites) > 1)
     for name, of_site in scores.items():

@@ -8,11 +8,20 @@ from typing import Annotated
 
 import typer
 
+from forecaster.core.errors import InputError
 from forecaster.core.progress import Progress
 
 DEFAULT_CONFIG = Path("forecaster.toml")
 ConfigOption = Annotated[Path, typer.Option("--config", envvar="FORECASTER_CONFIG", help="The settings file.")]
 SiteOption = Annotated[str | None, typer.Option("--site", help="Only this site.")]
+
+
+def make_folder(folder: Path) -> None:
+    """Make the folder for `--out`, before any long work."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"--out: {folder} cannot be made a folder ({error.strerror}): choose another") from None
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from forecaster.cli.common import progress_bar
+from forecaster.cli.common import make_folder, progress_bar
 from forecaster.cli.forecast import readable
 from forecaster.core.errors import InputError
 
@@ -44,7 +44,7 @@ def demo(
             raise InputError(f"{problem['loc'][-1]}: {problem['msg'].removeprefix('Value error, ')}") from None
         if config.influxdb:
             influx.check(config.influxdb)
-        out.mkdir(parents=True, exist_ok=True)
+        make_folder(out)
         print(demo.ABOUT, end="\n\n", flush=True)
         last_issue, moved = (int(time.time()), demo.days_to_present(time.time())) if sink else (demo.LAST_ISSUE, 0)
         configure_logging(logging.WARNING)

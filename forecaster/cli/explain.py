@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, get_args
 
 import typer
 
-from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption, progress_bar
+from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption, make_folder, progress_bar
 from forecaster.cli.text import print_table, printable
 from forecaster.config.members import SelectorName
 from forecaster.core.errors import InputError
@@ -45,6 +45,7 @@ def explain(
         raise InputError(f"--out: {out} should be a file name that ends in {', '.join(_FORMATS)}")
     settings = load_config(config)
     place = settings.select_one(site)
+    make_folder(out.parent)
     with progress_bar() as progress:
         history, seed = read_history(settings, place, part(progress, 0, 0.2)), settings.training.seed
         found = explanation.explain(history, int(time.time()), leads, selector, seed, part(progress, 0.2, 1))
@@ -52,7 +53,6 @@ def explain(
     note = f"Ranked by {selector}. The emulator explains {max(found.r_squared, 0):.0%} of the variance of later data"
     note += ", so its effects mean little." if found.r_squared < _WEAK else "."
     bars = [(printable(each.name), each.main, each.total) for each in found.inputs if each.total is not None]
-    out.parent.mkdir(parents=True, exist_ok=True)
     draw_effects(out, title, note, bars)
     if csv:
         _write_csv(found)

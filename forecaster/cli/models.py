@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="List, inspect, switch and carry over model versions.", no_args_is_help=True)
 
+_TIMES = ("time", "trained_from", "trained_until", "memd_tuned")
 OptionalVersion = Annotated[str | None, typer.Argument(help="Default: the version in use.")]
 
 
@@ -88,7 +89,7 @@ def show(
         standing = _standing(entry, registry.champion(store, chosen.name))
     if as_json:
         record = {"version": entry.version, "standing": standing, "decisions": [asdict(d) for d in decisions]}
-        print(json.dumps(record | manifest.model_dump(), indent=2))
+        print(json.dumps(_with_iso_times(record | manifest.model_dump()), indent=2))
         return
     print(f"Model {entry.version} of {entry.site}: {standing}")
     print(f"Fitted on {_data_range(entry)} at {entry.effort} effort, and stored at {iso(entry.created)}.")
@@ -97,6 +98,14 @@ def show(
     for decision in decisions:
         print(f"  {iso(decision.time)}  {decision.standing}: {printable(decision.reason)}")
         print_table(flattened(decision.figures), "    ")
+
+
+def _with_iso_times(value: Any, key: str = "") -> Any:
+    if isinstance(value, dict):
+        return {name: _with_iso_times(inner, name) for name, inner in value.items()}
+    if isinstance(value, list):
+        return list(map(_with_iso_times, value))
+    return iso(value) if key in _TIMES and isinstance(value, int) else value
 
 
 def _print_choices(description: dict[str, Any]) -> None:

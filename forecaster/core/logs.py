@@ -6,6 +6,12 @@ import structlog
 from structlog.typing import Processor
 
 
+def keep_off_standard_output() -> None:
+    """structlog's default is to print, which would spoil the output of a program that calls the library."""
+    if not structlog.is_configured():
+        structlog.configure(logger_factory=lambda *_: structlog.PrintLogger(sys.stderr))
+
+
 def configure_logging(level: int = logging.INFO) -> None:
     """Log to standard error: JSON under systemd, and for people elsewhere."""
     under_systemd = "JOURNAL_STREAM" in os.environ and not sys.stderr.isatty()

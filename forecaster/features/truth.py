@@ -5,27 +5,42 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from forecaster.core.arrays import Floats, Times
+from forecaster.core.arrays import Floats, Ints, Times
 from forecaster.core.clock import DAY
 from forecaster.core.history import History, Measured
 from forecaster.core.horizon import DAILY, HORIZONS, Horizon
-from forecaster.features.timeline import Timeline
+from forecaster.features.timeline import Timeline, Track
 
 _DARK = 5.0
+_MONTH = 32 * DAY
 
 
 def observed_watts(history: History, horizon: Horizon, start: Times, as_of: int) -> Floats:
     """Return the mean W/m² of the periods that begin at `start`; NaN where it was not known by `as_of`."""
-    if not len(start):
-        return np.empty(0)
-    timeline = Timeline(history, int(start.min()), int(start.max()))
-    if horizon.name == "monthly":
-        return timeline.monthly_ghi(as_of)[timeline.month_at(start)]
+    watts = np.full(len(start), np.nan)
+    # Periods far from any measurement would cost the sun's path over all the years between.
+    starts = radiation_starts(history, as_of)
+    near = (start > starts[0] - _MONTH) & (start < starts[-1] + _MONTH) if len(starts) else np.zeros(len(start), bool)
+    if near.any():
+        timeline = Timeline(history, int(start[near].min()), int(start[near].max()))
+        if horizon.name == "monthly":
+            watts[near] = timeline.monthly_ghi(as_of)[timeline.month_at(start[near])]
+        else:
+            track, positions = _track(timeline, horizon, start[near])
+            watts[near] = track.as_of(positions[None], np.array([as_of]))[0]
+    return watts
+
+
+def known_from(history: History, horizon: Horizon, start: Times) -> Times:
+    """Return the first issue time that could use each of the measured hours or days that begin at `start`."""
+    track, positions = _track(Timeline(history, int(start.min()), int(start.max())), horizon, start)
+    return track.known[positions]
+
+
+def _track(timeline: Timeline, horizon: Horizon, start: Times) -> tuple[Track, Ints]:
     if horizon.name == "daily":
-        track, positions = timeline.daily_ghi, timeline.day_at(start)
-    else:
-        track, positions = timeline.hourly_ghi, timeline.hour_at(start)
-    return track.as_of(positions[None], np.array([as_of]))[0]
+        return timeline.daily_ghi, timeline.day_at(start)
+    return timeline.hourly_ghi, timeline.hour_at(start)
 
 
 def observed(history: History, table: pd.DataFrame, as_of: int) -> Floats:

@@ -36,6 +36,13 @@ def check_all(config: Config, sites: Sequence[SiteSettings], now: int) -> Iterat
     folder = next(path for path in (config.state_dir, *config.state_dir.parents) if path.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         yield Result("bad", "state_dir", f"{folder} is not a folder that this user may write to")
+    if config.training.recipes:
+        from forecaster.ensemble.recipes import check_recipes
+
+        try:
+            check_recipes(config.training)
+        except ForecasterError as error:
+            yield _failed("training", error)
     # Downloads go to a folder of their own: a cached copy would prove nothing about the provider.
     with TemporaryDirectory() as cache:
         for site in sites:
@@ -60,6 +67,8 @@ def _failed(subject: str, error: Exception) -> Result:
 def _check_source(site: SiteSettings, settings: SourceSettings, cache: Path, now: int) -> Iterator[Result]:
     """Read the newest parts: one of a weather model, and of measurements enough for the sun check."""
     subject = f"{site.name}/{settings.id}"
+    if settings.doubt:
+        yield Result("warning", subject, settings.doubt)
     try:
         parts: deque[Part] = deque(open_source(settings, site.site, cache).parts(now, {}), _MOST_PARTS)
     except Exception as error:  # Report whatever goes wrong, and go on to the next source.

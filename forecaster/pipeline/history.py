@@ -37,10 +37,15 @@ def load_history(store: Store, site: SiteSettings, since: int | None = None, unt
         in_use = source_state.in_use(store, site.name)
         sources = [(source, in_use[source.id]) for source in site.sources if source.id in in_use]
         runs = {source.id: nwp.load(store, reading, since, until, source.delay) for source, reading in sources}
-        daily_only = any(observations.has_ghi(store, reading, "daily") for _, reading in sources) and not any(
-            observations.has_ghi(store, reading, "hourly") or nwp.has_ghi(store, reading) for _, reading in sources
+        readings, block = [reading for _, reading in sources], until // BLOCK
+        has_days = any(observations.has_ghi(store, reading, "daily", _FOREVER) for reading in readings)
+        had_hours = any(
+            observations.has_ghi(store, reading, "hourly", block) or nwp.has_ghi(store, reading, block)
+            for reading in readings
         )
     models = {name: found for name, found in runs.items() if found}
+    has_hours = "ghi" in steps["hourly"] or any("ghi" in found.values for found in models.values())
+    daily_only = has_days and not (had_hours or has_hours)
     return History(site.site, steps["hourly"], steps["daily"], steps["monthly"], models, daily_only)
 
 

@@ -239,6 +239,8 @@ class _Reader:
         if source_state.pending(store, reading):
             from forecaster.pipeline.derive import derive, sun_findings
 
+            if self.settings.doubt:
+                self.log.warning(self.settings.doubt)
             changed = derive(store, site, reading, f"checking {site.name}/{self.settings.id}", progress)
             if changed and source_state.claim_sun_check(store, reading, now):
                 for finding in sun_findings(store, site, reading, now):

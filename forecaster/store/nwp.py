@@ -39,6 +39,7 @@ def load(store: Store, reading: int, since: int, until: int, delay: int) -> Runs
     return Runs(run_time, start, values, delay)
 
 
-def has_ghi(store: Store, reading: int) -> bool:
-    query = "SELECT 1 FROM nwp, json_each(variables) WHERE reading = ? AND json_each.value = 'ghi' LIMIT 1"
-    return store.db.execute(query, (reading,)).fetchone() is not None
+def has_ghi(store: Store, reading: int, before: int) -> bool:
+    """Tell whether any block `before` that one has radiation."""
+    query = "SELECT 1 FROM nwp, json_each(variables) WHERE reading = ? AND block < ? AND json_each.value = 'ghi'"
+    return store.db.execute(query + " LIMIT 1", (reading, before)).fetchone() is not None

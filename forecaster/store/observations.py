@@ -30,11 +30,12 @@ def save(store: Store, reading: int, key: Key, block: int, entries: bytes) -> No
         store.db.execute("DELETE FROM observations WHERE (reading, block, step, variable) = (?, ?, ?, ?)", where)
 
 
-def has_ghi(store: Store, reading: int, step: str) -> bool:
+def has_ghi(store: Store, reading: int, step: str, before: int) -> bool:
+    """Tell whether any block `before` that one has radiation."""
     query = (
         "SELECT 1 FROM observations INDEXED BY observations_of_ghi WHERE reading = ? AND step = ? AND variable = 'ghi'"
     )
-    return store.db.execute(query + " LIMIT 1", (reading, step)).fetchone() is not None
+    return store.db.execute(query + " AND block < ? LIMIT 1", (reading, step, before)).fetchone() is not None
 
 
 def flag_counts(store: Store, site_name: str, since: int) -> dict[str, int]:

@@ -85,18 +85,18 @@ def test_members_are_compared_on_their_own_rows(written):
 
 
 @pytest.mark.parametrize("horizon", [HOURLY, DAILY])
-@pytest.mark.parametrize("delay", [0, 3 * HOUR])
-def test_references_use_only_what_had_arrived(horizon, delay):
+@pytest.mark.parametrize(("delay", "straddling"), [(0, 0), (3 * HOUR, 0), (0, HOUR // 2)])
+def test_references_use_only_what_had_arrived(horizon, delay, straddling):
     issued = FIRST + 40 * DAY + 19 * HOUR
     history, forecasts = weather(SITE, FIRST, 50, delay), table(SITE, issued)
-    ghi = history.hourly["ghi"]
+    ghi = replace(history.hourly["ghi"], known=history.hourly["ghi"].known + straddling)
 
     def references(changed):
         altered = replace(history, hourly={"ghi": replace(ghi, value=np.where(changed, ghi.value / 2, ghi.value))})
         return gather(Evidence(altered, forecasts), horizon).rows[list(REFERENCES)].to_numpy()
 
     np.testing.assert_array_equal(references(ghi.known > issued), references(False))
-    newest = ghi.known == issued if horizon is HOURLY else ghi.known > issued - DAY
+    newest = ghi.known == issued - straddling if horizon is HOURLY else ghi.known > issued - DAY
     assert (references(newest)[:, 0] < references(False)[:, 0]).all()
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from forecaster.cli import main
+from forecaster.core import sun
 from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.store import outbox, source_state
 from forecaster.store.database import Store
@@ -117,3 +118,34 @@ def test_backfill_refuses_what_it_cannot_do(run, arguments, message):
     status, _, errors = run(SITE + TABLE, "backfill", *arguments)
     assert status == 2
     assert message in errors
+
+
+@pytest.mark.parametrize(("delay", "warned"), [("", True), ('delay = "0s"\n', False)])
+def test_a_weather_model_with_no_delay_is_warned_of(run, tmp_path, delay, warned):
+    (tmp_path / "nwp.csv").write_text("run_time,time,ghi\n2021-06-01T00:00Z,2021-06-01T12:00Z,500\n")
+    source = f'[[sites.sources]]\nkind = "nwp_table"\npath = "nwp.csv"\nlabel = "end"\nstep = "1h"\n{delay}'
+    for command in ("check", "ingest"):
+        status, *texts = run(SITE + source, command)
+        assert (status, "looks ahead: set `delay`" in "".join(texts)) == (0, warned)
+
+
+def test_check_finds_a_slip_in_a_recipe(run):
+    status, output, _ = run('[[training.recipes]]\nmember = "network"\nsettings = { widht = 8 }\n' + SITE, "check")
+    assert (status, "network has no 'widht'" in output) == (2, True)
+
+
+def test_an_out_folder_that_is_a_file_is_bad_input(run, logger):
+    status, _, errors = run(
+        SITE + TABLE, "backtest", "--from", "2021-06-02", "--until", "2021-06-03", "--out", str(logger / "june.csv")
+    )
+    assert (status, "cannot be made a folder" in errors) == (2, True)
+
+
+def test_a_mistyped_year_costs_later_forecasts_nothing(run, logger, monkeypatch):
+    status, _, errors = run(SITE + TABLE, "forecast", "--at", "0021-06-02")
+    assert (status, "check its year" in errors) == (2, True)
+    spans, hourly = [], sun.hourly
+    monkeypatch.setattr(sun, "hourly", lambda site, first, count: spans.append(count) or hourly(site, first, count))
+    for day in ("1961-06-02", "2021-06-01", "2021-06-03"):
+        assert run(SITE + TABLE, "forecast", "--at", day)[0] == 0
+    assert 0 < max(spans) < 366 * 24

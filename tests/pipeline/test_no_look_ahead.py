@@ -110,3 +110,13 @@ def test_flags_that_learn_from_months_of_history_are_causal_too(tmp_path):
         feed(store, site, {"early": frame[early]})
         assert flag_counts(store, "farm", JUNE)["anomaly"] >= 8
         assert contents(load_history(store, site)) == contents(whole)
+
+
+def test_a_site_was_daily_only_until_its_hours_began(tmp_path):
+    site = farm({"name": "days"}, {"name": "hours"})
+    midnight = JUNE - 2 * HOUR
+    with scratch_store(tmp_path) as store:
+        feed(store, site, rows(midnight, midnight + 30 * DAY, DAY), rows(JUNE + 20 * DAY, JUNE + 22 * DAY))
+        days = (10, 20, 21, 200)
+        found = [load_history(store, site, JUNE + (day - 100) * DAY, JUNE + day * DAY).daily_only for day in days]
+    assert found == [True, True, False, False]

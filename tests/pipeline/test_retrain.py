@@ -12,7 +12,7 @@ from structlog.testing import capture_logs
 
 from forecaster.cli import retrain as retrain_command
 from forecaster.core import sun
-from forecaster.core.clock import DAY, HOUR
+from forecaster.core.clock import DAY, HOUR, iso
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.core.history import History, Measured
 from forecaster.daemon import lock
@@ -203,7 +203,9 @@ def test_show_says_who_was_chosen_and_why(config, store, first):
     shown = run(config, "models", "show").stdout
     assert any("boosted-trees" in line and f"weight {chosen['weight']:.2f}" in line for line in shown.splitlines())
     assert chosen["reason"] in shown
-    assert json.loads(run(config, "models", "show", "--json").stdout)["description"]["choices"] == choices
+    record = json.loads(run(config, "models", "show", "--json").stdout)
+    assert record["description"]["choices"] == choices
+    assert (record["trained_until"], record["decisions"][0]["time"][-1]) == (iso(first.trained_until), "Z")
     assert "in use" in run(config, "models", "list").stdout
     unknown = run(config, "models", "show", "../x")
     assert (unknown.returncode, first.version in unknown.stderr) == (2, True)

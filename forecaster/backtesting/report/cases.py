@@ -14,7 +14,7 @@ from forecaster.core.clock import HOUR, hour_mark
 from forecaster.core.forecast import QUANTILES
 from forecaster.core.history import History
 from forecaster.core.horizon import HOURLY, MONTHLY, Horizon
-from forecaster.features.truth import observed_watts
+from forecaster.features.truth import known_from, observed_watts
 from forecaster.scores.probabilistic import crps
 from forecaster.scores.references import Cliper, ch_peen, persistence
 
@@ -50,11 +50,12 @@ class _Record:
     index: Floats
     """NaN where a period does not count."""
     slot: Ints
-    delay: int
+    known: Times
+    """When each period's outcome, and all before it, had come or were overdue."""
 
     def due(self, time: Times) -> Ints:
         """Return the last period whose outcome was due by each time; -1 for none."""
-        return np.searchsorted(self.edges[1:] + self.delay, time, "right") - 1
+        return np.searchsorted(self.known, time, "right") - 1
 
 
 def _blocks(times: Times, horizon: Horizon, zone: str) -> Ints:
@@ -86,8 +87,11 @@ def _record(history: History, horizon: Horizon, starts: Times) -> _Record:
         counts = clear > _LEAST_DAILY_CLEAR
         scale, slot = clear.clip(_LEAST_DAILY_CLEAR), month_of(local_day(start, history.site.timezone)) % 12
     index = np.where(counts, (watts / scale).clip(0, 2), np.nan)
-    delay = series[0].delay if series else 0
-    return _Record(edges, watts * horizon.per_watt, scale * horizon.per_watt, index, slot, delay)
+    known = edges[1:] + (series[0].delay if series else 0)
+    if horizon is not MONTHLY:
+        # Rows that straddle the hour marks complete an hour only after its end.
+        known = np.where(np.isnan(watts), known, np.maximum(known, known_from(history, horizon, start)))
+    return _Record(edges, watts * horizon.per_watt, scale * horizon.per_watt, index, slot, np.maximum.accumulate(known))
 
 
 def _references(record: _Record, first_issue: int, issued: Times, period: Ints) -> dict[str, Floats]:

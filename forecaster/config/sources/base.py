@@ -16,3 +16,8 @@ class SourceSettings(Section):
     @property
     def id(self) -> str:
         return self.name or self.kind
+
+    @property
+    def doubt(self) -> str | None:
+        """What is allowed in these settings, but likely a slip."""
+        return None

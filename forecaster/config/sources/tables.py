@@ -100,6 +100,14 @@ class NwpTableSettings(TableFileSettings):
     """What radiation covers, up to its stamp, if not the same as the rest of its row: "instant", "interval" (since the
     stamp before), "run" (since the start of the run), or how often the mean or total restarts, like "6h"."""
 
+    @property
+    def doubt(self) -> str | None:
+        if "delay" in self.model_fields_set:
+            return None
+        return (
+            'each run counts as known at its run time, which looks ahead: set `delay` to how long it takes, like "8h"'
+        )
+
     @model_validator(mode="after")
     def _stamps_are_ends(self) -> Self:
         if self.averaging and self.label in ("start", "centre"):
