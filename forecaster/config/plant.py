@@ -35,7 +35,8 @@ class PlantSettings(Section):
     albedo: float = Field(0.2, ge=0, le=1, strict=True)
     """The share of light that the ground reflects."""
     uncertainty: float = Field(0.1, ge=0, le=0.3, strict=True)
-    """The error of turning radiation into power, as a relative standard deviation. It widens the intervals."""
+    """The error of turning radiation into power, as a relative standard deviation. It widens the intervals, and more so
+    for hours with the sun under 30°."""
 
     @field_validator("temp_air", mode="before")
     @classmethod

@@ -5,10 +5,12 @@ import pandas as pd
 from scipy.special import ndtri
 
 from forecaster.config import Config, SiteSettings
-from forecaster.core.arrays import Floats
+from forecaster.core import sun
+from forecaster.core.arrays import Floats, Times
 from forecaster.core.clock import HOUR
 from forecaster.core.forecast import COLUMNS, LEVELS, QUANTILES
 from forecaster.core.horizon import DAILY, HORIZONS, HOURLY
+from forecaster.core.site import Site
 from forecaster.pipeline.deliver import queue_forecasts
 from forecaster.plant import power_curves
 from forecaster.store.database import Store
@@ -17,6 +19,8 @@ MEASUREMENT = "power_forecast"
 UNITS: dict[str, str] = {HOURLY.name: "kW", DAILY.name: "kWh"}
 
 _PERIODS_AT_ONCE = 200
+_LOWEST_SUN, _HIGH_SUN = 0.1, 0.5
+"""Sines of the sun's elevation."""
 # A Fibonacci lattice pairs levels of the radiation forecast with errors of the plant model, evenly and without chance.
 _DRAWS, _STRIDE = 610, 377
 _DRAWN_LEVELS = (np.arange(_DRAWS) + 0.5) / _DRAWS
@@ -35,17 +39,28 @@ def power_forecasts(site: SiteSettings, table: pd.DataFrame) -> pd.DataFrame:
         return rows.iloc[:0]
     per_watt = np.array([HORIZONS[name].per_watt for name in rows["horizon"]])
     ghi = rows[list(QUANTILES)].to_numpy(float) / per_watt[:, None]
-    error = (1 + site.plant.uncertainty * _DRAWN_ERRORS).clip(0)
     values = np.empty((len(rows), 1 + len(QUANTILES)))
     periods = list(rows.groupby(["start", "end"]).indices.items())
     for first in range(0, len(periods), _PERIODS_AT_ONCE):
         spans, places = zip(*periods[first : first + _PERIODS_AT_ONCE], strict=True)
         start, end = np.array(spans).T
         curves = power_curves(site.site, site.plant, start, end)
-        for place, hours, curve_ghi, curve_kw in zip(places, (end - start) / HOUR, *curves, strict=True):
+        spreads = site.plant.uncertainty * _low_sun_factor(site.site, start, end)
+        for place, hours, spread, curve_ghi, curve_kw in zip(
+            places, (end - start) / HOUR, spreads, *curves, strict=True
+        ):
+            error = (1 + spread * _DRAWN_ERRORS).clip(0)
             # More light can mean less power, when the sun is behind the modules, so quantiles cannot simply be mapped.
             values[place] = _summarise(hours * np.interp(ghi[place] @ _TO_DRAWS * error, curve_ghi, curve_kw))
     return rows.assign(**dict(zip(("mean", *QUANTILES), values.round(3).T, strict=True)))
+
+
+def _low_sun_factor(site: Site, start: Times, end: Times) -> Floats:
+    """Under a low sun the beam on the modules is the level one divided by a small sine, and so is its error."""
+    hourly, factor = end - start == HOUR, np.ones(len(start))
+    if hourly.any():
+        factor[hourly] = _HIGH_SUN / sun.over(site, start[hourly], end[hourly]).height.clip(_LOWEST_SUN, _HIGH_SUN)
+    return factor
 
 
 def _summarise(draws: Floats) -> Floats:

@@ -101,7 +101,9 @@ def test_quantiles_are_ordered_and_within_the_inverters(site, issued):
 
 def test_the_plant_s_own_uncertainty_widens_a_certain_forecast():
     site = farm(tilt=0, ac_kw=2000, temperature_coefficient=0, uncertainty=0.05)
-    noon = power_forecasts(site, table(site.site, JUNE, index=(0.5, 0.5))).iloc[12]
+    power = power_forecasts(site, table(site.site, JUNE, index=(0.5, 0.5)))
+    noon, dawn = power.iloc[12], power[power["mean"] > 20].iloc[0]
+    assert dawn["q95"] / dawn["mean"] > 1.12
     assert noon[["q05", "q50", "q95"]].to_numpy() / noon["mean"] == pytest.approx([0.918, 1, 1.082], abs=0.004)
 
 
