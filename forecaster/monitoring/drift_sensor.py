@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from forecaster.core import sun
+from forecaster.core.arrays import Floats
 from forecaster.core.calendar import local_day
 from forecaster.core.clock import HOUR
 from forecaster.core.history import History
@@ -53,9 +54,22 @@ def check(clear: Daily, today: int) -> list[Reading]:
         if len(seasons[0]) < 10:
             return []
     expected = usual(seasons, level)
+    if level <= expected:
+        # That last year was low too does not excuse a sensor that has only just fallen.
+        expected = max(expected, usual(seasons, _going_on_as_before(clear, seasons, today)))
     scatter = 1.48 * np.median(np.concatenate([np.abs(year - np.median(year)) for year in seasons])) / expected
     # All but one of the days must depart, so that a hazy day or two raise nothing.
     change = np.sort(values / expected - 1)
     departure = max(change[1], -change[-2], 0.0)
     detail = f"under clear skies the pyranometer reads {level / expected - 1:+.1%} against its level {then}"
     return [Reading("sensor", "ghi", departure / max(limit, SCATTERS * scatter), detail)]
+
+
+def _going_on_as_before(clear: Daily, seasons: list[Floats], today: int) -> float:
+    """Return today's level, had it kept its distance of a month ago from the typical year; 0 if that is not known."""
+    before = clear.between(today - 50, today - 20)
+    then = clear.seasons(today - 35, 20, 6)
+    if len(before.day) < RECENT_CLEAR_DAYS or not then:
+        return 0.0
+    typical_now, typical_then = (np.median([np.median(year) for year in years]) for years in (seasons, then))
+    return float(np.median(before.value) * typical_now / typical_then)

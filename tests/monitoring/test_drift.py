@@ -72,6 +72,14 @@ def test_winter_is_no_alarm_and_a_shift_is_one_alarm_that_ends_within_a_year():
     assert drift_inputs.check(inputs, 1600)[0].score < drift.CLEARS_BELOW
 
 
+@pytest.mark.parametrize(("fell", "alarms"), [(1560, 1), (1100, 0)])
+def test_a_low_season_last_year_excuses_only_a_sensor_that_has_been_low_since(fell, alarms):
+    days = np.arange(1600)
+    last_year = np.where((days > 1150) & (days < 1250), 0.95, 1)
+    clear = Daily(days, np.where(days >= fell, 0.9, last_year))
+    assert len(raised(lambda day: drift_sensor.check(clear, day), range(1540, 1574))) == alarms
+
+
 def test_last_years_fault_is_no_alarm_this_year():
     days, values = seasonal(4)
     inputs = {"temp_air": Daily(days, values + 30 * ((days >= 800) & (days < 900)))}
