@@ -9,7 +9,7 @@ from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.clock import DAY, HOUR
 from forecaster.core.history import History
 from forecaster.core.horizon import Horizon
-from forecaster.features import gaps, measurements, nwp
+from forecaster.features import gaps, geometry, measurements, nwp
 from forecaster.features.modes import ModeCache, windows
 from forecaster.features.outlook import Outlook
 from forecaster.features.past import LOOKBACK, Past
@@ -68,6 +68,10 @@ def build(
     return {horizon: Features.join(built) for horizon, built in parts.items()}
 
 
+def _season(periods: Frame) -> Floats:
+    return ((periods.start + periods.end) / 2 / YEAR) % 1
+
+
 class _View:
     """What a run of issue times could see, which all horizons share."""
 
@@ -91,7 +95,7 @@ class _View:
             issue, step = issue[chosen], step[chosen]
         periods = frame(past, horizon, issue, step)
         issued = past.issued[issue]
-        season = ((periods.start + periods.end) / 2 / YEAR) % 1
+        season = _season(periods)
         latest, measured = past.newest(hourly)
         lag = np.where(np.isnan(latest[issue]), np.nan, (periods.end - measured[issue]) / HOUR)
         lead = (periods.end - issued) / HOUR
@@ -129,12 +133,10 @@ class _View:
         past, timeline = self.past, self.past.timeline
         day, ahead = timeline.day_at(periods.start + HOUR // 2), periods.place - past.hour[issue]
         span = (self._ahead(timeline.day_edges[day], issue), self._ahead(timeline.day_edges[day + 1], issue))
-        columns = {
-            "sun_height": timeline.sun.height[periods.place],
-            "sun_lowness": np.exp(-timeline.sun.height[periods.place] / 0.15),
-            "sun_east": timeline.sun.east[periods.place],
-            "same_day": past.has_hours[issue] & (day == timeline.day_at(timeline.hour_edges[past.last_hour])[issue]),
-        }
+        height, east = timeline.sun.height[periods.place], timeline.sun.east[periods.place]
+        columns = geometry.at_hours(height, east, periods.start, _season(periods))
+        last_day = timeline.day_at(timeline.hour_edges[past.last_hour])
+        columns["same_day"] = past.has_hours[issue] & (day == last_day[issue])
         columns |= measurements.at_hours(past, issue, periods.place)
         columns |= self._from_each_model(lambda outlook: nwp.at_hours(outlook, issue, ahead, span))
         return columns, [outlook.index_at(issue, ahead) for outlook in self.outlooks.values()]

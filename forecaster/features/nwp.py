@@ -40,8 +40,26 @@ def at_hours(outlook: Outlook, issue: Ints, ahead: Ints, day: tuple[Ints, Ints])
     columns["same_hour_error"] = np.where(np.isnan(index), np.nan, gaps.mean(error)[issue, ahead % 24])
     columns["index_before"] = outlook.index_over(issue, ahead - 3, ahead + 1)
     columns["index_after"] = outlook.index_over(issue, ahead, ahead + 4)
-    columns |= _weather_around(outlook, issue, ahead)
+    columns |= _signs_of_clear_sky(outlook, issue, ahead) | _weather_around(outlook, issue, ahead)
     return columns | at_days(outlook, issue, *day) | {"present": ~np.isnan(index)}
+
+
+def _signs_of_clear_sky(outlook: Outlook, issue: Ints, ahead: Ints) -> Columns:
+    """A model's cloudless hours are smooth and as bright as any of late; the thinnest cloud in it means much more."""
+    index, near = outlook.index_at(issue, ahead), BEHIND + np.arange(-24, 72)
+    bright = np.where(outlook.clear[:, near] >= 2 * DAYLIGHT, outlook.index[:, near], np.nan)
+    around = bright[issue[:, None], 24 + ahead[:, None] + np.arange(-4, 5)]
+    bends = np.abs(np.diff(around, 2, axis=1))
+    share = gaps.ratio(index, gaps.highest(outlook.by_hour_of_day[..., -20:])[issue, ahead % 24]).clip(0, 1.5)
+    return {
+        "share_of_best": share,
+        "log_shortfall": np.log(0.02 + (1.02 - share).clip(0)),
+        "log_index": np.log(0.05 + index),
+        "log_roughness": np.log(0.003 + gaps.mean(bends)),
+        "log_roughness_3h": np.log(0.003 + gaps.mean(bends[:, 2:5])),
+        "index_highest": gaps.highest(around),
+        "index_mean_3h": gaps.mean(around[:, 3:6]),
+    }
 
 
 def _weather_around(outlook: Outlook, issue: Ints, ahead: Ints) -> Columns:

@@ -79,7 +79,11 @@ class Outlook:
         enough = (covered > 0) & (covered >= needed * total(clear)) & (last <= AHEAD)
         return np.where(enough, index.clip(0, HIGHEST_INDEX), np.nan)
 
+    @property
+    def by_hour_of_day(self) -> Floats:
+        """(issue, hours after the issue's hour of the day, day): the index of the past days."""
+        return self.index[:, :BEHIND].reshape(-1, USUAL_DAYS, 24).transpose(0, 2, 1)
+
     def clear_index(self) -> Floats:
         """Return (issue, hours after the issue's hour of the day): the index of the model's own clear hours."""
-        by_hour = self.index[:, :BEHIND].reshape(-1, USUAL_DAYS, 24).transpose(0, 2, 1)
-        return gaps.quantiles(by_hour, 0.9)[0]
+        return gaps.quantiles(self.by_hour_of_day, 0.9)[0]

@@ -13,6 +13,8 @@ from forecaster.models.tensors import Batch
 from forecaster.search.space import Choice, Real, Space
 
 _MODE_SAMPLES = 2
+_HINGE = 0.5
+"""In standard deviations either side of an input's mean."""
 
 
 class _Linears(nn.Module):
@@ -32,9 +34,9 @@ class _Gated(nn.Module):
     def __init__(self, shapes: Shapes, settings: Mapping[str, Any], reads_modes: bool) -> None:
         super().__init__()
         copies, width = settings["copies"], settings["width"]
-        self.reads_modes, self.noise = reads_modes, settings["noise"]
+        self.reads_modes, self.noise, self.hinged = reads_modes, settings["noise"], settings["hinged"]
         context = shapes.context + reads_modes * _MODE_SAMPLES * shapes.modes * shapes.channels
-        self.local = _Linears(copies, shapes.local, width + width // 2, 0.5)
+        self.local = _Linears(copies, shapes.local * (3 if self.hinged else 1), width + width // 2, 0.5)
         self.context = _Linears(copies, context, width // 2, 0.3)
         self.joined = _Linears(copies, width // 2, width, 0.5)
         self.hidden = _Linears(copies, width, width)
@@ -42,11 +44,13 @@ class _Gated(nn.Module):
         self.width = width
 
     def forward(self, batch: Batch) -> Tensor:
-        context = batch.context
+        local, context = batch.local, batch.context
+        if self.hinged:
+            local = torch.cat([local, functional.relu(local - _HINGE), functional.relu(-local - _HINGE)], dim=-1)
         if self.reads_modes:
             before, newest = batch.modes(_MODE_SAMPLES).flatten(3).unbind(2)
             context = torch.cat([context, newest, newest - before], dim=-1)
-        own, gate = self.local(batch.local).split(self.width, dim=-1)
+        own, gate = self.local(local).split(self.width, dim=-1)
         moment = self.context(context)
         if self.training:
             moment = moment + self.noise * (torch.rand_like(moment) - 0.5)
@@ -55,6 +59,8 @@ class _Gated(nn.Module):
 
 
 class Network(NeuralMember):
+    """When `hinged`, each of the period's inputs may have a slope of its own below, around and above its mean."""
+
     defaults: ClassVar[Mapping[str, Any]] = {
         "copies": 6,
         "steps": 1100,
@@ -63,6 +69,7 @@ class Network(NeuralMember):
         "weight_decay": 1.0,
         "width": 64,
         "noise": 4.0,
+        "hinged": True,
     }
     space: ClassVar[Space] = {
         "learning_rate": Real(1e-3, 2e-2, log=True),
@@ -76,7 +83,9 @@ class Network(NeuralMember):
 
 
 class ModeNetwork(Network):
-    """Also reads the newest value and slope of every mode."""
+    """Also reads the newest value and slope of every mode. Without hinges, its errors differ more from the other's."""
+
+    defaults: ClassVar[Mapping[str, Any]] = {**Network.defaults, "hinged": False}
 
     def _network(self, shapes: Shapes) -> nn.Module:
         return _Gated(shapes, self.settings, reads_modes=True)

@@ -16,7 +16,15 @@ Fitted = TypeVar("Fitted")
 
 # What says how uncertain a forecast is and where the clear sky caps it, and little about its level.
 _SPREAD_INPUTS = (*FRAMING_INPUTS, "variability_3h", "variability")
-_SPREAD_SETTINGS = {"copies": 1, "steps": 600, "width": 32, "weight_decay": 0.05, "learning_rate": 0.01, "noise": 0}
+_SPREAD_SETTINGS = {
+    "copies": 1,
+    "steps": 600,
+    "width": 32,
+    "weight_decay": 0.05,
+    "learning_rate": 0.01,
+    "noise": 0,
+    "hinged": False,
+}
 
 
 class PointMember(Member, Generic[Fitted]):
