@@ -15,6 +15,7 @@ from forecaster.core.arrays import Floats, Ints
 from forecaster.core.clock import DAY
 from forecaster.core.forecast import LEVELS, NO_MODEL, QUANTILES
 from forecaster.core.history import History
+from forecaster.core.horizon import MONTHLY
 from forecaster.ensemble.groups import CELLS_PER_LEAD, LEADS, SKIES
 from forecaster.features.table import Examples
 from forecaster.features.timeline import DAYLIGHT
@@ -32,7 +33,9 @@ _TO_LEVELS = np.array([np.interp(distribution.SCORES, _SCORES, unit) for unit in
 _DOUBT = np.array([1, 6, 6, 6, 1])
 _DOUBT_PERIODS = {"hourly": 12, "daily": 120, "monthly": 6}
 """How many days, or months, of validation earn half the correction that they call for."""
-_DAILY_GAIN = np.array([0.03, 0.005, 0.0015, 0.005, 0.03])
+_DAILY_GAIN = np.array([0.025, 0.005, 0.0015, 0.005, 0.025])
+_WIDTH_GAIN = 0.012
+"""A tail that is never reached says little of how much too wide it is, so the central half also sets the width."""
 _LEAST_EXPERIENCE = np.array([20, 60, 60, 60, 20])
 _PERIODS_A_DAY = {"hourly": 12.0, "daily": 1.3, "monthly": 0.7}
 """How many verified periods teach as much as a day of hours."""
@@ -41,6 +44,7 @@ _ORDINARY, _FARTHEST = 0.4, 2.5
 _FORMAT = 1
 _SCALING = 0.1
 _UNSEEN_SEASONS = 0.22
+_FEW_MONTHS = 0.1
 _PATIENCE = 14 * DAY
 
 
@@ -66,12 +70,21 @@ def fit_corrections(examples: Examples, quantiles: Floats, cells: Ints) -> Float
             reached = np.quantile(scores[rows], KNOTS)
             fitted = corrections[first : first + width]
             fitted += count / (count + doubt * half_trusted) * ((reached - reached[::-1]) / 2 - _SCORES - fitted)
+    if examples.features.horizon == MONTHLY:
+        # The members that were judged had seen fewer months, which leaves them wider than those that will be used.
+        return np.where(corrections * _SCORES > 0, corrections, 0).clip(-_FARTHEST, _FARTHEST)
     return corrections.clip(-_FARTHEST, _FARTHEST)
 
 
 def allowance(days: int) -> Floats:
     """Return the widening for a model that has seen only so many days: the coming weeks may be unlike them all."""
     return np.broadcast_to(_UNSEEN_SEASONS * max(0.0, 1 - days / 365) ** 1.5 * _SCORES, SHAPE)
+
+
+def allowance_for_months() -> Floats:
+    """Return the widening of the monthly horizon, whose members have always seen few cases."""
+    monthly = np.repeat([horizon == MONTHLY for horizon, _ in LEADS], CELLS_PER_LEAD)
+    return _FEW_MONTHS * monthly[:, None] * _SCORES
 
 
 @dataclass
@@ -118,7 +131,8 @@ class Tracker:
             days = min(len(np.unique(starts[rows])) / _PERIODS_A_DAY[LEADS[lead][0].name], 3.0)
             self.experience[lead] += days
             gain = np.maximum(_DAILY_GAIN, 1 / (_LEAST_EXPERIENCE + 4 * _DOUBT * prior_days + self.experience[lead]))
-            moves = pull[rows] * gain * days / rows.sum()
+            width = (pull[rows, 3] - pull[rows, 1])[:, None] / 2 * _SCORES / _SCORES[3]
+            moves = (pull[rows] * gain + width * _WIDTH_GAIN) * days / rows.sum()
             # Each lesson also goes to the whole lead group, so that rare cells keep up.
             self.corrections[lead * CELLS_PER_LEAD : (lead + 1) * CELLS_PER_LEAD] += _SHARED * moves.sum(axis=0)
             np.add.at(self.corrections, cells[rows], moves)

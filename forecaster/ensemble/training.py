@@ -17,7 +17,7 @@ from forecaster.core.history import History
 from forecaster.core.horizon import Horizon
 from forecaster.core.progress import Progress, part, silent
 from forecaster.decomposition.settings import MemdSettings
-from forecaster.ensemble.calibration import allowance, fit_corrections
+from forecaster.ensemble.calibration import allowance, allowance_for_months, fit_corrections
 from forecaster.ensemble.choice import choose
 from forecaster.ensemble.forecasting import horizons_of, predict
 from forecaster.ensemble.groups import cells_of, nwp_cells
@@ -76,7 +76,7 @@ def train(
         share = 0.8 * _SHARE_OF_TIME[horizon.name] / whole
         _train_horizon(model, horizon, rows, split, workshop, part(progress, done, done + share))
         done += share
-    model.corrections = model.corrections + allowance(split.fitted_days)
+    model.corrections = model.corrections + allowance(split.fitted_days) + allowance_for_months()
     model.dropped = workshop.finish()
     return model
 

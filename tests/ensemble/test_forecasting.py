@@ -4,16 +4,18 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.special import ndtri
 
-from forecaster.backtesting.replay import Replay, replay
+from forecaster.backtesting.replay import Replay, Run, replay
 from forecaster.config.training import TrainingSettings
 from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.errors import ForecasterError
 from forecaster.core.forecast import QUANTILES
 from forecaster.core.history import History
 from forecaster.core.site import Site
-from forecaster.ensemble.calibration import Tracker
+from forecaster.ensemble.calibration import KNOTS, Tracker
 from forecaster.ensemble.forecasting import draft, finish
 from forecaster.ensemble.model import Model
 from forecaster.ensemble.split import NotEnoughData
@@ -162,3 +164,14 @@ def test_coverage_recovers_after_the_sensor_drifts(monkeypatch):
     assert late_coverage() == pytest.approx(0.9, abs=0.04)
     monkeypatch.setattr(Tracker, "is_due", lambda *_: False)
     assert late_coverage() < 0.84
+
+
+def test_intervals_that_begin_far_too_wide_narrow_within_two_months():
+    whole, since = history(230, nwp=False), FIRST + 120 * DAY
+    model = train(whole, since, TrainingSettings(alone="climatology", memd="off"), "quick")
+    run = Run(whole, replace(model, corrections=model.corrections + 1.3 * ndtri(KNOTS)))
+    run.issue(Moments.hourly(since, since + 100 * DAY).issued[::12])
+    table = daylight(run.forecasts())
+    covered = pd.Series(observed(whole, table, 2**40), table.index).between(table["q05"], table["q95"])
+    assert covered[table["issued"] < since + 10 * DAY].mean() > 0.97
+    assert covered[table["issued"] > since + 60 * DAY].mean() == pytest.approx(0.9, abs=0.035)
