@@ -7,6 +7,7 @@ import numpy as np
 
 from forecaster.core.arrays import Floats, Ints
 from forecaster.core.clock import DAY
+from forecaster.core.horizon import HOURLY, MONTHLY
 from forecaster.ensemble.groups import Group, groups_of
 from forecaster.features.table import Examples
 from forecaster.models import distribution
@@ -15,17 +16,16 @@ from forecaster.models.registry import REFERENCES
 _ROUNDS = 12
 _MOST_ROWS = 12_000
 _LEAST_DAYS = 3
-_LEAST_WEIGHT = 0.03
+_LEAST_WEIGHT = 0.035
 _CLOSE = 0.035
-"""Members whose loss is within this share of the best one's are taken to be as good."""
+"""Members whose loss over a year is within this share of the best one's are taken to be as good."""
 _MOST_EVEN = 3
 """Of members that learn. Many that are each a little worse would outweigh the best."""
+_HALF_PRESUMED = 12
+"""The days of validation with which members that learn are presumed to deserve half of an hour's weight."""
 _FITTING_CONVINCES = (1.5, 6.0)
 _BLEND_CONVINCES = (0.7, 2.7)
 """The gains, in standard errors, from which a blend is believed at all and in full."""
-_MANY_DAYS = 250
-_LASTING_GAIN = (0.01, 0.03)
-"""The shares of the loss that, saved over many days, are believed at all and in full."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def choice_for(group: Group, choices: Mapping[int, Choice]) -> Choice:
 
 def choose(examples: Examples, predictions: Mapping[str, Floats], alone: str | None = None) -> dict[int, Choice]:
     """Return the blend of each group that has enough examples. `alone` gives one member all the weight."""
-    groups, choices = groups_of(examples.features), {}
+    groups, days, choices = groups_of(examples.features), examples.days, {}
     for number in np.unique(groups):
         rows = np.flatnonzero(groups == number)
         rows = rows[:: 1 + len(rows) // _MOST_ROWS]
@@ -74,11 +74,14 @@ def choose(examples: Examples, predictions: Mapping[str, Floats], alone: str | N
         if part.days >= _LEAST_DAYS:
             group = Group.numbered(number)
             candidates = {name: values[rows] for name, values in predictions.items() if name != "nwp" or group.nwp}
-            choices[int(number)] = _choose_one(part, candidates, alone)
+            choices[int(number)] = _choose_one(part, candidates, group, days, alone)
     return choices
 
 
-def _choose_one(examples: Examples, predictions: Mapping[str, Floats], alone: str | None) -> Choice:
+def _choose_one(
+    examples: Examples, predictions: Mapping[str, Floats], group: Group, days: int, alone: str | None
+) -> Choice:
+    """`days` is the length of the whole validation, of which `examples` are one group's."""
     periods = examples.features.periods
     scale = periods.scale * examples.features.horizon.per_watt
 
@@ -99,25 +102,37 @@ def _choose_one(examples: Examples, predictions: Mapping[str, Floats], alone: st
         reference = "climatology"
 
     # Weights fitted to one period follow its weather: an even blend is left only as far as the evidence goes.
-    close = [name for name, loss in losses.items() if loss <= (1 + _CLOSE) * min(losses.values())]
-    outdone = sorted((name for name in close if name not in REFERENCES), key=losses.__getitem__)[_MOST_EVEN:]
-    close = [name for name in close if name not in outdone]
-    even = dict.fromkeys(close, 1 / len(close))
+    hourly = group.horizon == HOURLY
+    presumed = _presumed(losses, group, days) if hourly else _even(losses, _CLOSE)
     fitted = _forward_selection(predictions, lambda quantiles: float(row_losses(quantiles).mean()))
-    weights = _mix(even, fitted, float(np.interp(evidence(fitted, even)[1], _FITTING_CONVINCES, (0, 1))))
+    weights = _mix(presumed, fitted, float(np.interp(evidence(fitted, presumed)[1], _FITTING_CONVINCES, (0, 1))))
 
     gain, errors = evidence(weights, {reference: 1.0})
-    trust = float(np.interp(errors, _BLEND_CONVINCES, (0, 1)))
-    if examples.days >= _MANY_DAYS:
-        # A group with a row or two a day has a wide standard error however long it is judged.
-        trust = max(trust, float(np.interp(gain, _LASTING_GAIN, (0, 1))))
-    unit = "months" if examples.features.horizon.name == "monthly" else "days"
-    reason = (
-        f"over {examples.days} {unit} the blend's loss was {gain:.1%} below {reference}'s, {errors:.1f} standard errors"
-    )
+    unit, side = "months" if group.horizon == MONTHLY else "days", "below" if gain >= 0 else "above"
+    reason = f"over {examples.days} {unit} the blend's loss was {abs(gain):.1%} {side} {reference}'s"
+    reason += f", {abs(errors):.1f} standard errors"
+    # Hours can always be forecast better than by a reference. Distant days and months often cannot.
+    trust = 1.0 if hourly else float(np.interp(errors, _BLEND_CONVINCES, (0, 1)))
     if trust < 1:
-        reason += f", which may be chance, so {1 - trust:.0%} of the weight goes back to {reference}"
+        reason += f", so {1 - trust:.0%} of the weight goes back to {reference}"
+    elif errors < _BLEND_CONVINCES[0]:
+        reason += ", which is too little evidence to leave the usual weights"
     return Choice(_mix({reference: 1.0}, weights, trust), reference, reason, losses)
+
+
+def _presumed(losses: Mapping[str, float], group: Group, days: int) -> dict[str, float]:
+    """Return the blend that suits hours as a rule. A few weeks of validation choose worse than this does."""
+    learners = {name: loss for name, loss in losses.items() if name not in REFERENCES}
+    anchor = {fallback(group) if fallback(group) in losses else "climatology": 1.0}
+    if not learners:
+        return anchor
+    return _mix(anchor, _even(learners, _CLOSE * max(1, 365 / days)), days / (days + _HALF_PRESUMED))
+
+
+def _even(losses: Mapping[str, float], tolerance: float) -> dict[str, float]:
+    close = [name for name, loss in losses.items() if loss <= (1 + tolerance) * min(losses.values())]
+    outdone = sorted((name for name in close if name not in REFERENCES), key=losses.__getitem__)[_MOST_EVEN:]
+    return {name: 1 / (len(close) - len(outdone)) for name in close if name not in outdone}
 
 
 def _forward_selection(predictions: Mapping[str, Floats], loss: Callable[[Floats], float]) -> dict[str, float]:

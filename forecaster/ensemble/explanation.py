@@ -16,7 +16,7 @@ from forecaster.features.spec import choose_inputs
 from forecaster.features.table import Examples
 from forecaster.features.timeline import DAYLIGHT
 from forecaster.features.truth import radiation_starts
-from forecaster.models.base import draw, lead_groups, learnable
+from forecaster.models.base import draw, lead_groups, varying
 from forecaster.selection.registry import select
 from forecaster.selection.sensitivity import MOST_INPUTS, effects
 
@@ -49,13 +49,13 @@ def explain(
     leads = leads or ("tomorrow" if history.daily_only else "1h")
     progress("building features", 0.0)
     rows = _same_day(history) if leads == ESTIMATE else _ahead(history, until, leads)
-    if rows is None or rows.days < _LEAST_DAYS or not learnable(rows.features):
+    if rows is None or rows.days < _LEAST_DAYS or not varying(rows.features):
         raise InputError(
             f"{history.site.name}: has too little measured radiation, or nothing beside it, to explain {leads} by: add "
             "older files to a source, or run `forecaster backfill`"
         )
     rows = rows.take(draw(rows.weight, _ROWS, seed))
-    table = rows.features.only(learnable(rows.features))
+    table = rows.features.only(varying(rows.features))
     progress("ranking the inputs", 0.3)
     selection = select(selector, table.matrix(), rows.target, seed=seed)
     progress("measuring their effects", 0.6)

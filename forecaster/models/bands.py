@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from forecaster.core.arrays import Floats
+from forecaster.core.clock import DAY
 from forecaster.core.forecast import LEVELS
 from forecaster.features.table import Examples, Features
 from forecaster.models.base import Member, Options
@@ -34,6 +35,8 @@ _BANDS = {
     "monthly": (Band(3, (1, 3), 1.0, 1.5),),
 }
 _LEAST_ROWS = 200
+_SHORT_RECORD, _MOST_RESTRAINT = 120 * DAY, 4.0
+"""A record that is shorter is held back the more, up to that factor."""
 
 
 class ByLead(Member):
@@ -51,9 +54,10 @@ class ByLead(Member):
         if min(rows.sum() for rows in bands.values()) < _LEAST_ROWS:
             bands = {Band(horizon.steps, (1, horizon.steps), 1.0, 1.0): step > 0}
         self.parts = {}
+        caution = float(np.clip(_SHORT_RECORD / max(np.ptp(examples.features.periods.start), 1), 1, _MOST_RESTRAINT))
         for band, rows in bands.items():
             own = replace(options, work=options.work * band.work)
-            self.parts[band.last] = self.part(self._restrained(band.restraint)).fit(examples.take(rows), own)
+            self.parts[band.last] = self.part(self._restrained(caution * band.restraint)).fit(examples.take(rows), own)
 
     def _restrained(self, factor: float) -> Mapping[str, Any]:
         return self.settings | {name: self.settings[name] * factor for name in self.restraints}

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -30,7 +31,10 @@ FRAMING_INPUTS = (
     "days_from_run",
 )
 """These say what is forecast and what was known, not what the weather is."""
-_SEASONAL_INPUTS = ("season_sin", "season_cos")
+_SEASONAL = re.compile(r"season_.*|.*_(30d|mean_7d)|.*:(final_)?(temp_air|temp_dew|pressure|thaw)")
+"""Inputs that follow the season. Within a part of a year they only tell its weeks apart, and then leave their range."""
+_PRESENT_LEVELS = re.compile(r"(daily_)?(temp_air|temp_dew|pressure|relative_humidity|wind_speed)(_mean_24h)?")
+"""Of the moment of issue these are seasonal too; their anomalies and changes say what is coming."""
 _NEARLY_A_YEAR = 330 * DAY
 
 
@@ -113,15 +117,21 @@ class Member(ABC):
     def _load(self, folder: Path) -> None: ...
 
 
-def learnable(features: Features) -> list[str]:
-    """Leave out inputs that never varied, and the season until a year has shown what it means."""
+def varying(features: Features) -> list[str]:
     varies = [
         np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
         for values in (features.local, features.context[np.unique(features.issue)])
     ]
-    seen_a_year = np.ptp(features.periods.start) >= _NEARLY_A_YEAR
-    names = zip(features.names, np.concatenate(varies), strict=True)
-    return [name for name, varied in names if varied and (seen_a_year or name not in _SEASONAL_INPUTS)]
+    return [name for name, varied in zip(features.names, np.concatenate(varies), strict=True) if varied]
+
+
+def learnable(features: Features) -> list[str]:
+    """Leave out inputs that never varied, and seasonal ones until a year has shown what they mean."""
+    names = varying(features)
+    if np.ptp(features.periods.start) >= _NEARLY_A_YEAR:
+        return names
+    levels = set(filter(_PRESENT_LEVELS.fullmatch, features.context_names))
+    return [name for name in names if name not in levels and not _SEASONAL.fullmatch(name)]
 
 
 def lead_groups(features: Features) -> Ints:

@@ -140,7 +140,7 @@ def test_forecast_answers_for_a_new_site_and_the_first_issue_stands(tmp_path):
     assert following["method"].iloc[0] == "fallback-persistence"
     assert "monthly" in set(again["horizon"]) - set(following["horizon"])
     with pytest.raises(forecaster.ForecasterError, match="has not come yet"):
-        forecaster.forecast(config, at="2999-01-01")
+        forecaster.forecast(config, at="2199-01-01")
 
 
 def test_calibration_goes_on_after_the_clock_had_run_ahead(tmp_path):

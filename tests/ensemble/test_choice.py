@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from forecaster.core.clock import DAY
-from forecaster.core.horizon import HOURLY
+from forecaster.core.horizon import HOURLY, MONTHLY
 from forecaster.ensemble.calibration import correct, fit_corrections
 from forecaster.ensemble.choice import Choice, choice_for, choose
 from forecaster.ensemble.groups import Group, cells_of, groups_of
@@ -49,6 +49,27 @@ def test_members_with_opposite_errors_are_blended_and_one_that_knows_nothing_is_
     assert choose(Examples(features, target), usual | pair)[TOMORROW.number].weights == {"high": 0.5, "low": 0.5}
     ignorant = {"noise": around(0.7 + error, 0.15)}
     assert choose(Examples(features, target), usual | ignorant)[TOMORROW.number].weights["climatology"] > 0.9
+
+
+@pytest.mark.parametrize(("days", "share"), [(12, 0.5), (108, 0.9)])
+def test_without_evidence_members_get_more_of_an_hour_the_longer_the_record(features, days, share):
+    features = features.take(features.periods.start < FIRST + days * DAY)
+    target = np.random.default_rng(0).normal(0.7, 0.15, len(features))
+    alike = dict.fromkeys(("climatology", "persistence", "a", "b"), around(np.full(len(features), 0.7), 0.15))
+    weights = choose(Examples(features, target), alike)[TOMORROW.number].weights
+    assert weights == pytest.approx({"persistence": 1 - share, "a": share / 2, "b": share / 2})
+
+
+@pytest.mark.parametrize(("deviation", "widened"), [(0.01, False), (0.2, True)])
+def test_a_few_months_may_widen_intervals_but_never_narrow_them(deviation, widened):
+    until = FIRST + 400 * DAY
+    moments = Moments.at(np.arange(FIRST, until, 5 * 3600))
+    months = examples(history(400, nwp=False), FeatureSpec(), moments, [MONTHLY], until)[MONTHLY].features
+    quantiles = around(np.full(len(months), 0.7), 0.05)
+    target = np.random.default_rng(0).normal(0.7, deviation, len(months))
+    corrections = fit_corrections(Examples(months, target), quantiles, cells_of(groups_of(months), quantiles))
+    assert corrections[:, -1].min() == 0
+    assert (corrections[:, -1].max() > 0.5) == widened
 
 
 def test_inputs_that_validation_never_saw_borrow_a_blend_or_fall_back():

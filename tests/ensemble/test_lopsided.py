@@ -74,7 +74,8 @@ def test_a_renamed_weather_model_counts_as_missing_until_the_next_training(whole
     assert set(issued(trained(whole), renamed, days=1).query("horizon == 'hourly'")["method"]) == {"ensemble-no-nwp"}
 
 
-def test_a_site_with_daily_measurements_and_a_weather_model_earns_a_model(whole):
+def test_a_site_with_daily_measurements_and_a_weather_model_earns_a_model():
+    whole = history(410)
     runs = whole.nwp["model"]
     seen = replace(
         whole, hourly={}, daily=by_day(whole), nwp={"model": replace(runs, values={"ghi": 1.2 * runs.values["ghi"]})}
@@ -82,9 +83,9 @@ def test_a_site_with_daily_measurements_and_a_weather_model_earns_a_model(whole)
     model = trained(seen)
     verdict = judge(model, None, seen, UNTIL)
     assert verdict.promote and verdict.figures["horizon"] == "daily"
-    tomorrow = issued(model, seen).query("horizon == 'daily' and step == 2")
+    tomorrow = issued(model, seen, days=100).query("horizon == 'daily' and step == 2")
     assert set(tomorrow["method"]) == {"ensemble", "ensemble-no-nwp"}
-    assert coverage(tomorrow, whole) > 0.75
+    assert 0.82 < coverage(tomorrow, whole) < 0.96
 
 
 def test_an_hourly_sensor_that_comes_later_changes_no_earlier_issue(whole):

@@ -7,11 +7,16 @@ import numpy as np
 import pytest
 
 from forecaster.config.members import MEMBERS
+from forecaster.core.clock import DAY, HOUR
 from forecaster.core.forecast import LEVELS
+from forecaster.core.horizon import HOURLY
+from forecaster.features.build import Moments, build
+from forecaster.features.spec import choose_inputs
 from forecaster.models import distribution
-from forecaster.models.base import Options, OutOfTime
+from forecaster.models.base import Options, OutOfTime, learnable
 from forecaster.models.registry import REFERENCES, member_class
 from forecaster.search.space import point_at
+from tests.support import weather
 from tests.support.members import examples_by_horizon, planted
 
 LEARNERS = [name for name in MEMBERS if name not in REFERENCES]
@@ -101,3 +106,14 @@ def test_fits_at_the_corners_of_its_space(name, hasty):
 def test_stops_at_its_deadline(name):
     with pytest.raises(OutOfTime):
         small(name).fit(some("daily"), replace(QUICK, deadline=0))
+
+
+@pytest.mark.parametrize(("days", "seen"), [(200, False), (360, True)])
+def test_inputs_that_follow_the_season_wait_for_a_year(days, seen):
+    history = weather.history(days)
+    until = weather.FIRST + days * DAY
+    moments = Moments.at(np.arange(weather.FIRST, until, 31 * HOUR))
+    names = set(learnable(build(history, choose_inputs(history, until), moments, [HOURLY])[HOURLY]))
+    seasonal = {"season_sin", "index_mean_30d", "relative_humidity", "model:temp_air"}
+    assert seasonal & names == (seasonal if seen else set())
+    assert {"index_1h_ago", "relative_humidity_anomaly", "model:temp_air_change"} <= names

@@ -86,7 +86,7 @@ def test_whatever_a_tuner_may_find_can_be_written_in_a_recipe(member):
 
 
 def test_a_member_reads_the_best_of_the_selected_inputs_and_the_lead(hasty):
-    design = Design("svr-goa", {"keep": 2, "rows": 50}, ["relative_humidity", "index_1h_ago", "index_2h_ago"])
+    design = Design("svr-goa", {"keep": 2, "rows": 50}, ["index_mean_3h", "index_1h_ago", "index_2h_ago"])
     member = design.fit(examples_by_horizon()["hourly"], Options(device="cpu"))
-    assert {"relative_humidity", "index_1h_ago", "lead"} <= set(member.inputs)
+    assert {"index_mean_3h", "index_1h_ago", "lead"} <= set(member.inputs)
     assert not {"index_2h_ago", "index_3h_ago"} & set(member.inputs)
