@@ -72,8 +72,9 @@ def fit_corrections(examples: Examples, quantiles: Floats, cells: Ints) -> Float
             fitted += count / (count + doubt * half_trusted) * ((reached - reached[::-1]) / 2 - _SCORES - fitted)
     if examples.features.horizon == MONTHLY:
         # The members that were judged had seen fewer months, which leaves them wider than those that will be used.
-        return np.where(corrections * _SCORES > 0, corrections, 0).clip(-_FARTHEST, _FARTHEST)
-    return corrections.clip(-_FARTHEST, _FARTHEST)
+        corrections = np.where(corrections * _SCORES > 0, corrections, 0)
+    # Tracking must be able to undo all that a faulty sensor taught here, and go further.
+    return corrections.clip(-_FARTHEST / 2, _FARTHEST / 2)
 
 
 def allowance(days: int) -> Floats:

@@ -23,6 +23,8 @@ _MOST_EVEN = 3
 """Of members that learn. Many that are each a little worse would outweigh the best."""
 _HALF_PRESUMED = 12
 """The days of validation with which members that learn are presumed to deserve half of an hour's weight."""
+_DESPITE_NWP = {"1h": 0.9, "2-6h": 0.45, "7-24h": 0.1, "25-48h": 0.1}
+"""What members that have not learnt a weather model deserve beside its reference. Of days, they deserve half."""
 _FITTING_CONVINCES = (1.5, 6.0)
 _BLEND_CONVINCES = (0.7, 2.7)
 """The gains, in standard errors, from which a blend is believed at all and in full."""
@@ -56,16 +58,21 @@ def choice_for(group: Group, choices: Mapping[int, Choice]) -> Choice:
     if group.number in choices:
         return choices[group.number]
     reference = fallback(group)
-    # Members cope with fewer inputs than they were judged on. A weather model that they never saw gets a half.
+    # Members cope with fewer inputs than they were judged on.
     for known in (group._replace(nwp=False), group._replace(sensor=True, nwp=False)):
         if known.number in choices:
-            share = 0.5 if group.nwp else 0.0
+            share = 1 - _DESPITE_NWP.get(group.leads, 0.5) if group.nwp else 0.0
             return Choice(_mix(choices[known.number].weights, {"nwp": 1.0}, share), reference, "borrowed")
     return Choice({reference: 1.0}, reference, "too little data to judge")
 
 
-def choose(examples: Examples, predictions: Mapping[str, Floats], alone: str | None = None) -> dict[int, Choice]:
-    """Return the blend of each group that has enough examples. `alone` gives one member all the weight."""
+def choose(
+    examples: Examples, predictions: Mapping[str, Floats], alone: str | None = None, knows_nwp: bool = True
+) -> dict[int, Choice]:
+    """Return the blend of each group that has enough examples. `alone` gives one member all the weight.
+
+    Without `knows_nwp`, only the `nwp` reference reads a weather model.
+    """
     groups, days, choices = groups_of(examples.features), examples.days, {}
     for number in np.unique(groups):
         rows = np.flatnonzero(groups == number)
@@ -74,12 +81,12 @@ def choose(examples: Examples, predictions: Mapping[str, Floats], alone: str | N
         if part.days >= _LEAST_DAYS:
             group = Group.numbered(number)
             candidates = {name: values[rows] for name, values in predictions.items() if name != "nwp" or group.nwp}
-            choices[int(number)] = _choose_one(part, candidates, group, days, alone)
+            choices[int(number)] = _choose_one(part, candidates, group, days, alone, knows_nwp)
     return choices
 
 
 def _choose_one(
-    examples: Examples, predictions: Mapping[str, Floats], group: Group, days: int, alone: str | None
+    examples: Examples, predictions: Mapping[str, Floats], group: Group, days: int, alone: str | None, knows_nwp: bool
 ) -> Choice:
     """`days` is the length of the whole validation, of which `examples` are one group's."""
     periods = examples.features.periods
@@ -103,7 +110,7 @@ def _choose_one(
 
     # Weights fitted to one period follow its weather: an even blend is left only as far as the evidence goes.
     hourly = group.horizon == HOURLY
-    presumed = _presumed(losses, group, days) if hourly else _even(losses, _CLOSE)
+    presumed = _presumed(losses, group, days, knows_nwp) if hourly else _even(losses, _CLOSE)
     fitted = _forward_selection(predictions, lambda quantiles: float(row_losses(quantiles).mean()))
     weights = _mix(presumed, fitted, float(np.interp(evidence(fitted, presumed)[1], _FITTING_CONVINCES, (0, 1))))
 
@@ -120,13 +127,14 @@ def _choose_one(
     return Choice(_mix({reference: 1.0}, weights, trust), reference, reason, losses)
 
 
-def _presumed(losses: Mapping[str, float], group: Group, days: int) -> dict[str, float]:
+def _presumed(losses: Mapping[str, float], group: Group, days: int, knows_nwp: bool) -> dict[str, float]:
     """Return the blend that suits hours as a rule. A few weeks of validation choose worse than this does."""
     learners = {name: loss for name, loss in losses.items() if name not in REFERENCES}
     anchor = {fallback(group) if fallback(group) in losses else "climatology": 1.0}
     if not learners:
         return anchor
-    return _mix(anchor, _even(learners, _CLOSE * max(1, 365 / days)), days / (days + _HALF_PRESUMED))
+    weights = _mix(anchor, _even(learners, _CLOSE * max(1, 365 / days)), days / (days + _HALF_PRESUMED))
+    return _mix({"nwp": 1.0}, weights, _DESPITE_NWP[group.leads]) if group.nwp and not knows_nwp else weights
 
 
 def _even(losses: Mapping[str, float], tolerance: float) -> dict[str, float]:

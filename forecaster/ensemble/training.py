@@ -116,7 +116,7 @@ def _train_horizon(
             candidates |= workshop.refit({"nwp": candidates["nwp"]}, rows, silent)
             model.corrections = model.corrections + allowance(modelled) * nwp_cells(horizon)[:, None]
         predictions = {name: member.predict(later.features) for name, member in candidates.items()}
-        choices = choose(later, predictions, model.alone if model.alone in candidates else None)
+        choices = choose(later, predictions, model.alone if model.alone in candidates else None, bool(model.spec.nwp))
         model.choices = {**model.choices, **choices}
         chosen |= {name for choice in choices.values() for name in choice.weights}
 

@@ -54,7 +54,9 @@ class ByLead(Member):
         if min(rows.sum() for rows in bands.values()) < _LEAST_ROWS:
             bands = {Band(horizon.steps, (1, horizon.steps), 1.0, 1.0): step > 0}
         self.parts = {}
-        caution = float(np.clip(_SHORT_RECORD / max(np.ptp(examples.features.periods.start), 1), 1, _MOST_RESTRAINT))
+        caution = float(
+            np.clip(_SHORT_RECORD / (1 + float(np.ptp(examples.features.periods.start))), 1, _MOST_RESTRAINT)
+        )
         for band, rows in bands.items():
             own = replace(options, work=options.work * band.work)
             self.parts[band.last] = self.part(self._restrained(caution * band.restraint)).fit(examples.take(rows), own)

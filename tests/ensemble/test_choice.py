@@ -74,7 +74,7 @@ def test_a_few_months_may_widen_intervals_but_never_narrow_them(deviation, widen
 
 def test_inputs_that_validation_never_saw_borrow_a_blend_or_fall_back():
     known = {TOMORROW.number: Choice({"network": 1.0}, "persistence", "")}
-    assert choice_for(TOMORROW._replace(nwp=True), known).weights == {"network": 0.5, "nwp": 0.5}
+    assert choice_for(TOMORROW._replace(nwp=True), known).weights == pytest.approx({"network": 0.1, "nwp": 0.9})
     assert choice_for(TOMORROW._replace(sensor=False), known).weights == {"network": 1.0}
     assert choice_for(NEXT_HOUR, known).weights == {"persistence": 1.0}
     assert choice_for(Group(1, False, False), {}).weights == {"climatology": 1.0}
