@@ -1,5 +1,7 @@
 """What one weather model had said by each issue time."""
 
+from functools import cached_property
+
 import numpy as np
 
 from forecaster.core.arrays import Floats, Ints, Times
@@ -66,18 +68,18 @@ class Outlook:
 
     def index_over(self, issue: Ints, first: Ints, last: Ints, needed: float = 0.0) -> Floats:
         """Return the index from `first` to `last` hours ahead, where the model has the `needed` share of the light."""
-        near = slice(BEHIND - _WEATHER_BEHIND, None)
-        ghi, clear = self.ghi[:, near], self.clear[:, near]
-        low, high = ((ahead + _WEATHER_BEHIND).clip(0, ghi.shape[1]) for ahead in (first, last))
-
-        def total(values: Floats) -> Floats:
-            sums = np.pad(values.cumsum(axis=1, dtype=float), ((0, 0), (1, 0)))
-            return sums[issue, high] - sums[issue, low]
-
-        covered = total(clear * ~np.isnan(ghi))
-        index = total(np.nan_to_num(ghi)) / np.maximum(covered, DAYLIGHT)
-        enough = (covered > 0) & (covered >= needed * total(clear)) & (last <= AHEAD)
+        low, high = ((ahead + _WEATHER_BEHIND).clip(0, _WEATHER_BEHIND + AHEAD) for ahead in (first, last))
+        modelled, covered, clear = (sums[issue, high] - sums[issue, low] for sums in self._running_sums)
+        index = modelled / np.maximum(covered, DAYLIGHT)
+        enough = (covered > 0) & (covered >= needed * clear) & (last <= AHEAD)
         return np.where(enough, index.clip(0, HIGHEST_INDEX), np.nan)
+
+    @cached_property
+    def _running_sums(self) -> list[Floats]:
+        """Of the model's radiation, of the clear sky where it has any, and of the clear sky."""
+        ghi, clear = self.ghi[:, BEHIND - _WEATHER_BEHIND :], self.clear[:, BEHIND - _WEATHER_BEHIND :]
+        series = (np.nan_to_num(ghi), clear * ~np.isnan(ghi), clear)
+        return [np.pad(values.cumsum(axis=1, dtype=float), ((0, 0), (1, 0))) for values in series]
 
     @property
     def by_hour_of_day(self) -> Floats:

@@ -52,7 +52,7 @@ class Climatology(Member):
 
     def _fit(self, examples: Examples, options: Options) -> None:
         periods, horizon = examples.features.periods, examples.features.horizon.name
-        self.table = np.tile(_prior(horizon), (_SEASONS, 1, 1))
+        self.table = np.tile(_prior(horizon), (_SEASONS, 1, 1)).astype(np.float32)
         for phase in np.unique(periods.phase):
             rows = np.flatnonzero(periods.phase == phase)
             target, season, day = examples.target[rows], periods.season[rows], periods.start[rows] // DAY
