@@ -294,6 +294,11 @@ def test_a_clock_under_an_unknown_heading_needs_rows_that_show_it(read_lines):
         read_lines(*rows[:2], timezone="UTC", step="1h")
 
 
+def test_minutes_in_a_heading_are_no_minimum(read_lines):
+    found = read_lines("5 Min Interval,ghi", "2024-06-15T12:00Z,500", "2024-06-15T12:05Z,600")
+    assert found.frame["end"].tolist() == [NOON, NOON + 300]
+
+
 def test_a_zone_as_windows_names_it_is_no_fixed_offset(read_lines):
     rows = ["Timestamp (UTC-05:00) Eastern Time (US & Canada),ghi", "2024-06-15 08:00,1", "2024-06-15 09:00,2"]
     with pytest.raises(InputError, match="set `timezone`"):

@@ -25,7 +25,7 @@ _ROLES = {
     "minute": "minute min mn minuto",
     "second": "second sec",
     "series": "station stationname stationid stationsid stn site sitename siteid sensor sensorid device deviceid "
-    "location plant member model wbanno",
+    "stationno stationnumber location plant member model wbanno",
     "bookkeeping": "index indexlevel0 id row record recordno recnbr rn no nr n unnamed0 latitude longitude lat lon "
     "elevation altitude lead leadtime step utcoffset",
 }
@@ -92,7 +92,7 @@ def roles(headings: Sequence[str]) -> list[str | None]:
 
 def is_event(heading: str) -> bool:
     """Tell the time at which something happened, like the day's strongest gust, from the time of a row."""
-    return role(heading) is None and bool(_EVENT & set(words(heading)))
+    return role(heading) is None and bool(_EVENT & set(words(re.sub(r"(?i)\d\W*min", "", heading))))
 
 
 def is_tilted(device: str) -> bool:
