@@ -196,3 +196,8 @@ def test_a_file_that_was_also_corrected_is_read_whole(large):
     source, path, seen = large
     path.write_text(path.read_text().replace("11-02 12:00,100", "11-02 12:00,101") + lines("2024-11-03 01:11,7"))
     assert read_parts(source.parts(0, seen)).at("2024-11-02T17:00")["ghi"] == 101
+
+
+def test_rows_after_thousands_of_empty_ones(tmp_path):
+    rows = ["time,ghi,temp_air", *[",,"] * 40_000, "2024-06-15T12:00Z,500,20", "2024-06-15T13:00Z,600,21"]
+    assert read_table(finished(tmp_path / "a.csv", lines(*rows))).ghi == [500, 600]

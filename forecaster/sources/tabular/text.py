@@ -64,6 +64,8 @@ class TextTable:
         self._omits_empty_ends = False
         self.sample = next(self._parsed([beginning], range(len(self.header.names))))
         self._cached = [self.sample] if whole else []
+        if not len(self.sample.lines):
+            self.sample = next(self.blocks(range(len(self.header.names))))
 
     def _beginning(self) -> tuple[str, bool]:
         """Return the first lines, and whether they are all."""
