@@ -81,7 +81,7 @@ def time_loading(folder: Path, now: int) -> None:
     import timeit
 
     from forecaster.config import load_config
-    from forecaster.pipeline.history import load_history
+    from forecaster.ingest.history import load_history
     from forecaster.store.database import Store
 
     config = load_config(folder / "forecaster.toml")

@@ -21,11 +21,11 @@ from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.forecast import LEVELS, QUANTILES
 from forecaster.core.history import Measured, Runs
 from forecaster.core.logs import configure_logging
-from forecaster.ensemble.training import train
 from forecaster.features.timeline import DAYLIGHT
 from forecaster.features.truth import observed
 from forecaster.models.registry import REFERENCES
 from forecaster.scores.probabilistic import crps
+from forecaster.training.train import train
 
 EVERY = 5 * HOUR
 

@@ -28,13 +28,10 @@ from forecaster.core.progress import silent
 from forecaster.decomposition.settings import MemdSettings
 from forecaster.decomposition.tuning import tune
 from forecaster.ensemble.calibration import correct
-from forecaster.ensemble.estimation import Question, estimate
 from forecaster.ensemble.forecasting import predict
 from forecaster.ensemble.groups import cells_of
-from forecaster.ensemble.journal import Journal
 from forecaster.ensemble.model import Model
-from forecaster.ensemble.recipes import recipe_for
-from forecaster.ensemble.tuning import search
+from forecaster.estimation.estimates import Question, estimate
 from forecaster.features.build import Moments, build
 from forecaster.features.examples import examples, training_moments
 from forecaster.features.modes import sample_windows
@@ -45,6 +42,9 @@ from forecaster.features.truth import observed_watts, radiation_starts
 from forecaster.models import distribution
 from forecaster.models.base import Options, lead_groups
 from forecaster.scores.significance import diebold_mariano
+from forecaster.training.checkpoint import Journal
+from forecaster.training.recipes import recipe_for
+from forecaster.training.tuning import search
 
 FOREVER = 2**40
 LEADS = [name for name, _ in HOURLY.lead_groups]

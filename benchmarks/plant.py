@@ -21,8 +21,8 @@ from forecaster.core.forecast import QUANTILES
 from forecaster.core.horizon import DAILY, HORIZONS
 from forecaster.core.logs import configure_logging
 from forecaster.features.truth import observed
-from forecaster.pipeline.power import power_forecasts
-from forecaster.plant import ac_power
+from forecaster.plant.chain import ac_power
+from forecaster.plant.power import power_forecasts
 from forecaster.scores import point, probabilistic
 
 DATA = resources.files("pvanalytics") / "data"

@@ -16,10 +16,10 @@ from forecaster.config import load_config
 from forecaster.config.quality import Check, QualitySettings
 from forecaster.core import sun
 from forecaster.core.clock import DAY, HOUR
-from forecaster.pipeline.history import load_history
-from forecaster.pipeline.ingest import ingest
-from forecaster.quality import autoencoder, checks
-from forecaster.quality.entries import Flag, make_entries
+from forecaster.ingest.history import load_history
+from forecaster.ingest.quality import autoencoder, checks
+from forecaster.ingest.quality.entries import Flag, make_entries
+from forecaster.ingest.read import ingest
 from forecaster.store.database import Store
 
 YEAR = 366 * DAY

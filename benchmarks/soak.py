@@ -26,10 +26,10 @@ from forecaster.core.clock import DAY, HOUR, MINUTE, hour_mark, iso, parse_time
 from forecaster.core.forecast import QUANTILES
 from forecaster.core.logs import configure_logging
 from forecaster.daemon.jobs import Jobs
-from forecaster.daemon.server import Server
 from forecaster.daemon.service import ForgivingStream
 from forecaster.store import outbox, registry, requests
 from forecaster.store.database import Store
+from forecaster.web.server import Server
 from tests.support.gateway import gateway
 from tests.support.servers import http, influxd, wait_for
 

@@ -99,7 +99,7 @@ def cycles(farm, count):
 def year_of_issues(farm, data, out):
     from forecaster.backtesting.replay import Run
     from forecaster.backtesting.run import read_history, write_results
-    from forecaster.pipeline.champion import Champions
+    from forecaster.lifecycle.champion import Champions
 
     config, whole = load_config(farm.file), load_config(data / "benchmarks" / "de-bilt" / "site.toml")
     with Store(config.state_dir) as store:

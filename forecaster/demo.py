@@ -16,8 +16,8 @@ from forecaster.core.clock import DAY, HOUR, hour_mark, parse_time
 from forecaster.core.errors import ForecasterError
 from forecaster.core.progress import Progress
 from forecaster.daemon.jobs import Jobs
-from forecaster.pipeline.champion import Champions
-from forecaster.pipeline.history import load_history
+from forecaster.ingest.history import load_history
+from forecaster.lifecycle.champion import Champions
 from forecaster.store import forecasts
 from forecaster.store.database import Store
 

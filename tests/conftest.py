@@ -23,3 +23,10 @@ def data(tmp_path_factory):
     for path in copy.rglob("*"):
         os.utime(path, (time.time() - 86_400,) * 2)
     return copy
+
+
+@pytest.fixture
+def hasty(monkeypatch):
+    """Networks take two steps, for tests that do not need them to learn."""
+    monkeypatch.setattr("forecaster.models.descent._MOST_EPOCHS", 0)
+    monkeypatch.setattr("forecaster.models.descent._LEAST_STEPS", 2)

@@ -15,17 +15,17 @@ from forecaster.config.training import Effort, TrainingSettings
 from forecaster.core.arrays import Floats, Times
 from forecaster.core.calendar import local_day
 from forecaster.core.clock import DAY, iso
-from forecaster.core.executor import Executor
+from forecaster.core.executors import Executor
 from forecaster.core.history import History
 from forecaster.core.progress import Progress, part, silent
 from forecaster.ensemble.calibration import Tracker
 from forecaster.ensemble.forecasting import draft, finish, member_means
 from forecaster.ensemble.model import Model
-from forecaster.ensemble.split import NotEnoughData
-from forecaster.ensemble.training import train
-from forecaster.ensemble.trial import judge
 from forecaster.features.modes import decomposed_window
 from forecaster.features.truth import radiation_starts
+from forecaster.lifecycle.holdout import judge
+from forecaster.training.split import NotEnoughData
+from forecaster.training.train import train
 
 _DRAFTED_AT_ONCE = 1024
 _TRAINING_SHARE = 0.75

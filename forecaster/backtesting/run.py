@@ -1,9 +1,7 @@
 """A backtest from settings to files."""
 
-import sqlite3
 import time
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -20,13 +18,14 @@ from forecaster.config.training import Effort
 from forecaster.core.arrays import Times
 from forecaster.core.clock import HOUR, iso
 from forecaster.core.errors import InputError
-from forecaster.core.executor import open_executor
+from forecaster.core.executors import open_executor
 from forecaster.core.forecast import write_csv
 from forecaster.core.history import History
 from forecaster.core.progress import Progress, part, silent
 from forecaster.features.build import Moments
-from forecaster.pipeline.history import load_history
-from forecaster.pipeline.ingest import ingest
+from forecaster.ingest.history import load_history
+from forecaster.ingest.read import ingest
+from forecaster.store.backup import copy_database
 from forecaster.store.database import FILE_NAME, Store
 from forecaster.store.paths import models_folder
 
@@ -86,11 +85,7 @@ def read_history(config: Config, site: SiteSettings, progress: Progress = silent
     """Read the sources into a copy of the store, which holds what was backfilled or has since left them."""
     with TemporaryDirectory(prefix="forecaster-") as folder:
         if (config.state_dir / FILE_NAME).exists():
-            with (
-                closing(sqlite3.connect(config.state_dir / FILE_NAME)) as original,
-                closing(sqlite3.connect(Path(folder) / FILE_NAME)) as copy,
-            ):
-                original.backup(copy)
+            copy_database(config.state_dir / FILE_NAME, Path(folder) / FILE_NAME)
         with Store(Path(folder)) as store:
             report = ingest(store, site, int(time.time()), progress)
             if any(failure.bad_input for failure in report.failures):

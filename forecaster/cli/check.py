@@ -7,7 +7,7 @@ from forecaster.core.errors import ForecasterError, InputError
 def check(config: ConfigOption = DEFAULT_CONFIG, site: SiteOption = None) -> None:
     """Try every source and InfluxDB, and compare the data with the sun. Nothing is stored."""
     from forecaster.config import load_config
-    from forecaster.pipeline.check import check_all
+    from forecaster.ingest.check import check_all
 
     settings = load_config(config)
     failed = []

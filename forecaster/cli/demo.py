@@ -32,8 +32,8 @@ def demo(
     from forecaster import demo
     from forecaster.backtesting.report import summary_table
     from forecaster.core.logs import configure_logging
-    from forecaster.daemon.server import Server
-    from forecaster.sinks import influx
+    from forecaster.publish import influx
+    from forecaster.web.server import Server
 
     sink = {"url": influxdb, "bucket": bucket, "org": org, "token_env": token_env} if influxdb else None
     with TemporaryDirectory(prefix="forecaster-") as folder:

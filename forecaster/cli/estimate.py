@@ -18,7 +18,7 @@ from forecaster.core.progress import part
 
 if TYPE_CHECKING:
     from forecaster.config import SiteSettings
-    from forecaster.ensemble.estimation import Estimates, Span
+    from forecaster.estimation.estimates import Estimates, Span
 
 _COLUMNS = ("site", "horizon", "start", "end", "mean", *QUANTILES, "method")
 
@@ -46,15 +46,15 @@ def estimate(
     """Estimate past radiation from the same period's weather, where it was not measured. Nothing is stored or sent."""
     from forecaster.backtesting.run import read_history
     from forecaster.config import load_config
-    from forecaster.ensemble import estimation
+    from forecaster.estimation import estimates
 
     settings, step = load_config(config), HORIZONS[horizon]
     place = settings.select_one(site)
     spans = _span("--from", since, "--until", until), _span("--train-from", train_from, "--train-until", train_until)
-    question = estimation.Question(step, member, *spans, without or (), effort)
+    question = estimates.Question(step, member, *spans, without or (), effort)
     with progress_bar() as progress:
         history = read_history(settings, place, part(progress, 0, 0.2))
-        found = estimation.estimate(history, question, settings.training, part(progress, 0.2, 1))
+        found = estimates.estimate(history, question, settings.training, part(progress, 0.2, 1))
     print(_method(found, step), file=sys.stderr)
     if csv:
         writer = csv_module.writer(sys.stdout, lineterminator="\n")

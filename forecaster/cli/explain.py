@@ -15,7 +15,7 @@ from forecaster.core.errors import InputError
 from forecaster.core.progress import part
 
 if TYPE_CHECKING:
-    from forecaster.ensemble.explanation import Explanation
+    from forecaster.estimation.explanation import Explanation
 
 _FORMATS = (".png", ".svg", ".pdf")
 _WEAK = 0.1
@@ -29,14 +29,14 @@ def explain(
         typer.Option(metavar="GROUP", help="A lead group, like 2-6h or tomorrow, or `estimate`. Default: 1h."),
     ] = None,
     selector: Annotated[str, typer.Option(metavar="NAME", help="What ranks the inputs.")] = "boruta",
-    out: Annotated[Path, typer.Option(help="The plot: a .png, .svg or .pdf file.")] = Path("explain.png"),
+    out: Annotated[Path, typer.Option(help="The plot: a .png, .svg or .pdf file.")] = Path("explanation.png"),
     csv: Annotated[bool, typer.Option("--csv", help="Print every input, as CSV.")] = False,
 ) -> None:
     """Rank a site's inputs, and measure and plot their main and total effects on the clear-sky index."""
     from forecaster.backtesting.run import read_history
     from forecaster.charts.effects import draw_effects
     from forecaster.config import load_config
-    from forecaster.ensemble import explanation
+    from forecaster.estimation import explanation
 
     selectors = [name for name in get_args(SelectorName) if name != "none"]
     if selector not in selectors:

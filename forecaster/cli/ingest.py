@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -9,18 +9,16 @@ import typer
 from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption, progress_bar
 from forecaster.core.clock import parse_time
 from forecaster.core.errors import ForecasterError, InputError
-from forecaster.core.progress import Progress
 
 if TYPE_CHECKING:
     from forecaster.config import Config, SiteSettings
-    from forecaster.pipeline.ingest import IngestReport
-    from forecaster.store.database import Store
+    from forecaster.ingest.refresh import Read
 
 
 def ingest(config: ConfigOption = DEFAULT_CONFIG, site: SiteOption = None) -> None:
     """Read what is new at every source."""
     from forecaster.config import load_config
-    from forecaster.pipeline.ingest import ingest as ingest_site
+    from forecaster.ingest.read import ingest as ingest_site
 
     settings = load_config(config)
     _read(settings, settings.select(site), ingest_site)
@@ -35,7 +33,7 @@ def backfill(
 ) -> None:
     """Load an earlier period from providers' archives. If it is interrupted, run it again."""
     from forecaster.config import load_config
-    from forecaster.pipeline.backfill import backfill as backfill_site
+    from forecaster.ingest.backfill import backfill as backfill_site
 
     settings = load_config(config)
     first, last = parse_time(since), parse_time(until) if until else int(time.time())
@@ -47,14 +45,13 @@ def backfill(
         raise InputError("there is no archive to load from: files are read whole by `forecaster ingest`")
 
 
-def _read(
-    config: Config, sites: Sequence[SiteSettings], job: Callable[[Store, SiteSettings, int, Progress], IngestReport]
-) -> int:
-    """Run a job for each site, pass on what it changed, and return the number of sources that it read."""
+def _read(config: Config, sites: Sequence[SiteSettings], read: Read) -> int:
+    """Refresh each site, deliver what changed, and return the number of sources that were read."""
     import structlog
 
-    from forecaster.pipeline.deliver import deliver, queue_observations
-    from forecaster.pipeline.ingest import describe, share_downloads
+    from forecaster.ingest.read import describe, share_downloads
+    from forecaster.ingest.refresh import refresh
+    from forecaster.publish.deliver import deliver
     from forecaster.store.database import Store
 
     reports = []
@@ -62,9 +59,7 @@ def _read(
     with Store(config.state_dir) as store:
         for site in sites:
             with progress_bar() as progress:
-                report = job(store, site, int(time.time()), progress)
-            if report.changed:
-                queue_observations(store, config, site, *report.changed, now=int(time.time()))
+                report = refresh(store, config, site, int(time.time()), progress, read=read)
             for source in report.sources:
                 print(f"{site.name}/{source}")
             reports.append(report)

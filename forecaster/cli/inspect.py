@@ -84,7 +84,7 @@ def _parse_settings(texts: list[str]) -> dict[str, Any]:
 
 
 def _print_rows(results: list["Found"]) -> None:
-    from forecaster.pipeline import inspect as describing
+    from forecaster.ingest import inspect as describing
 
     for found in results:
         for what, remark in describing.remarks(found):
@@ -93,7 +93,7 @@ def _print_rows(results: list["Found"]) -> None:
 
 
 def _print_reports(results: list["Found"], hints: Hints) -> None:
-    from forecaster.pipeline import inspect as describing
+    from forecaster.ingest import inspect as describing
 
     kinds = [found.settings["kind"] for found in results]
     for number, (found, kind) in enumerate(zip(results, kinds, strict=True), 1):

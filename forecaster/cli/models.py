@@ -78,12 +78,12 @@ def show(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with the settings and checksums too.")] = False,
 ) -> None:
     """Say which members a version chose, with what weight and why, and what was decided about it."""
-    from forecaster.pipeline import models
+    from forecaster.lifecycle import versions
     from forecaster.store import registry
 
     with _open(config, site) as (store, _, chosen):
-        entry = models.choose(store, chosen, version)
-        with models.about(entry):
+        entry = versions.choose(store, chosen, version)
+        with versions.about(entry):
             manifest, _files = registry.read(store, entry)
         decisions = registry.decisions(store, chosen.name, entry.version)
         standing = _standing(entry, registry.champion(store, chosen.name))
@@ -138,20 +138,20 @@ def promote(
     site: SiteOption = None,
 ) -> None:
     """Put a version in use, without a trial. A running daemon uses it from its next forecast."""
-    from forecaster.pipeline import models
+    from forecaster.lifecycle import versions
 
     with _open(config, site) as (store, _, chosen):
-        models.promote(store, chosen, version, int(time.time()))
+        versions.promote(store, chosen, version, int(time.time()))
     print(f"{chosen.name}: {version} is in use.")
 
 
 @app.command()
 def rollback(config: ConfigOption = DEFAULT_CONFIG, site: SiteOption = None) -> None:
     """Go back to the version that was in use before the last promotion."""
-    from forecaster.pipeline import models
+    from forecaster.lifecycle import versions
 
     with _open(config, site) as (store, _, chosen):
-        withdrawn, successor = models.roll_back(store, chosen, int(time.time()))
+        withdrawn, successor = versions.roll_back(store, chosen, int(time.time()))
     print(f"{chosen.name}: {successor.version} is in use, in place of {withdrawn.version}.")
 
 
@@ -163,11 +163,11 @@ def export(
     site: SiteOption = None,
 ) -> None:
     """Write a version to one file, for `models import` on another machine."""
-    from forecaster.pipeline import models
+    from forecaster.lifecycle import versions
 
     with _open(config, site) as (store, _, chosen):
-        entry = models.choose(store, chosen, version)
-        models.export(store, entry, file)
+        entry = versions.choose(store, chosen, version)
+        versions.export(store, entry, file)
     print(f"{chosen.name}: wrote {entry.version} to {file}.")
 
 
@@ -178,8 +178,8 @@ def import_version(
     site: SiteOption = None,
 ) -> None:
     """Take in an exported model, and promote it if it passes the usual trial on the data stored here."""
-    from forecaster.pipeline import models
+    from forecaster.lifecycle import versions
 
     with _open(config, site) as (store, settings, chosen):
-        entry = models.import_model(store, settings, chosen, file, int(time.time()))
+        entry = versions.import_model(store, settings, chosen, file, int(time.time()))
     print(f"{chosen.name}: {entry.standing} {entry.version}: {printable(entry.reason)}")

@@ -72,15 +72,13 @@ def retrain(
 
 
 def _ingest(store: Store, config: Config, sites: tuple[SiteSettings, ...]) -> None:
-    from forecaster.pipeline.deliver import queue_observations
-    from forecaster.pipeline.ingest import ingest, share_downloads
+    from forecaster.ingest.read import share_downloads
+    from forecaster.ingest.refresh import refresh
 
     share_downloads(config)
     for site in sites:
         with progress_bar() as progress:
-            report = ingest(store, site, int(time.time()), progress)
-        if report.changed:
-            queue_observations(store, config, site, *report.changed, now=int(time.time()))
+            report = refresh(store, config, site, int(time.time()), progress)
         if report.failed:
             print(f"forecaster: {site.name} is trained on what is stored: {report.failure}", file=sys.stderr)
 
@@ -92,7 +90,7 @@ def _unfinished(store: Store, ids: list[int]) -> list[Request]:
 
 
 def _train_here(store: Store, config: Config, ids: list[int]) -> None:
-    from forecaster.pipeline.retrain import run_requests
+    from forecaster.lifecycle.retrain import run_requests
     from forecaster.store import requests
 
     try:

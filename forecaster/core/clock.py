@@ -9,6 +9,8 @@ MINUTE = 60
 HOUR = 3600
 DAY = 86400
 YEARS = range(1850, 2200)
+HINDSIGHT = 2**40
+"""A time by which everything is known."""
 
 Clock = Callable[[], float]
 

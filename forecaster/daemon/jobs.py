@@ -11,17 +11,18 @@ import structlog
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import HOUR, MINUTE, Clock, hour_mark, iso
 from forecaster.core.errors import ForecasterError
+from forecaster.daemon.heartbeat import Pulse
 from forecaster.daemon.outcomes import Outcomes
-from forecaster.daemon.pulse import Pulse
 from forecaster.daemon.training import Training
-from forecaster.pipeline.champion import Champions
-from forecaster.pipeline.deliver import DeliveryReport, deliver, queue_observations
-from forecaster.pipeline.ingest import ingest, share_downloads
+from forecaster.ingest.read import share_downloads
+from forecaster.ingest.refresh import refresh
+from forecaster.lifecycle.champion import Champions
+from forecaster.lifecycle.due import request_if_due
 from forecaster.pipeline.issue import Issue, issue
-from forecaster.pipeline.retrain import request_if_due
 from forecaster.pipeline.verify import verify
+from forecaster.publish.deliver import DeliveryReport, deliver
 from forecaster.store.database import Store
-from forecaster.store.jobs import ALL_SITES
+from forecaster.store.jobs import ALL_SITES, Outcome
 
 Result = TypeVar("Result")
 Sites = Sequence[SiteSettings] | None
@@ -119,6 +120,12 @@ class Jobs:
             self._run("retrain", site, lambda store, site, now: request_if_due(store, self.config, site, now))
         self.outcomes.run("train", ALL_SITES, self.training.start)
 
+    def stuck(self) -> list[str]:
+        return self.pulse.stuck(self.config.schedule.stuck_after)
+
+    def latest_outcomes(self) -> list[Outcome]:
+        return self.outcomes.latest(self.config)
+
     def wait_for_training(self) -> None:
         self.training.wait()
 
@@ -168,13 +175,8 @@ class Jobs:
         config = self.config
         # Until this run is through, a crash or a fault may leave stored observations that were never queued.
         published = self._published.pop(site.name, None)
-        report = ingest(store, site, now)
-        # Time alone can make news: of an hour or a day that has now ended.
-        since = published - HOUR if published else 0
-        if report.changed and (not published or report.changed[0] < since):
-            queue_observations(store, config, site, *report.changed, now=now)
-        if report.changed or published != hour_mark(now):
-            queue_observations(store, config, site, since, now, now=now)
+        catch_up_from = None if published == hour_mark(now) else published - HOUR if published else 0
+        report = refresh(store, config, site, now, catch_up_from=catch_up_from)
         if config is self.config:
             self._published[site.name] = hour_mark(now)
         if report.failed:

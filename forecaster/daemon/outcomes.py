@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
@@ -12,6 +12,7 @@ import structlog
 from forecaster.config import Config
 from forecaster.core.clock import MINUTE, Clock
 from forecaster.core.errors import ForecasterError
+from forecaster.pipeline.status import configured_jobs
 from forecaster.store import jobs
 from forecaster.store.database import Store
 from forecaster.store.jobs import Outcome
@@ -22,12 +23,6 @@ _SAVE_EVERY = 5 * MINUTE
 """A job that goes on succeeding every few seconds should not wear out the disk with saying so."""
 
 log = structlog.get_logger()
-
-
-def configured(outcomes: Iterable[Outcome], config: Config) -> list[Outcome]:
-    """Leave out the jobs that the settings no longer have."""
-    names = {jobs.ALL_SITES, *(site.name for site in config.sites)}
-    return [outcome for outcome in outcomes if outcome.site in names and (config.influxdb or outcome.job != "deliver")]
 
 
 class Outcomes:
@@ -42,7 +37,7 @@ class Outcomes:
 
     def latest(self, config: Config) -> list[Outcome]:
         with self._lock:
-            return configured(self._latest.values(), config)
+            return configured_jobs(self._latest.values(), config)
 
     def run(self, job: str, site_name: str, body: Callable[[Store], Result]) -> Result | None:
         """Return what the body returns, or None if it failed."""

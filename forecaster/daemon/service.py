@@ -63,7 +63,7 @@ class _Daemon:
         # These take seconds to import, by when signals are caught and a second daemon has been refused.
         from forecaster.daemon.jobs import Jobs
         from forecaster.daemon.schedule import Schedule
-        from forecaster.daemon.server import Server
+        from forecaster.web.server import Server
 
         self.load = load
         self.notifier = Notifier()
@@ -84,7 +84,7 @@ class _Daemon:
                 offset += jump
                 log.warning("the clock jumped", seconds=round(jump))
                 self.schedule.wake()
-            stuck = self.jobs.pulse.stuck(self.jobs.config.schedule.stuck_after)
+            stuck = self.jobs.stuck()
             if not stuck:
                 self.notifier.feed_watchdog()
             if (status := self._status(stuck)) != told:
@@ -100,7 +100,7 @@ class _Daemon:
 
     def _status(self, stuck: list[str]) -> str:
         sites = len(self.jobs.config.sites)
-        failing = sorted({outcome.job for outcome in self.jobs.outcomes.latest(self.jobs.config) if outcome.error})
+        failing = sorted({outcome.job for outcome in self.jobs.latest_outcomes() if outcome.error})
         notes = [
             f"Forecasting for {sites} site{'s' * (sites > 1)}",
             stuck and f"stuck: {', '.join(stuck)}",

@@ -23,7 +23,7 @@ def main() -> None:
     configure_logging()
     config, request_ids, now = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    from forecaster.pipeline.retrain import run_requests
+    from forecaster.lifecycle.retrain import run_requests
 
     run_requests(config, request_ids, now)
 

@@ -17,8 +17,8 @@ from numba import uint64 as u
 from forecaster.core.arrays import Floats, Ints
 from forecaster.core.compiled import compiled
 from forecaster.decomposition.directions import hammersley_directions
-from forecaster.decomposition.lanes import LANES, load, store
 from forecaster.decomposition.settings import MemdSettings
+from forecaster.decomposition.simd import LANES, load, store
 
 BLOCK = 64
 """Integration restarts from exact values this often, because its rounding error grows with the cube of the distance."""

@@ -1,1 +1,1 @@
-"""Choose, blend and calibrate members."""
+"""Weigh the members, calibrate their blend, and predict."""

@@ -9,9 +9,9 @@ from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.clock import DAY, HOUR
 from forecaster.core.history import History
 from forecaster.core.horizon import Horizon
-from forecaster.features import gaps, geometry, measurements, nwp
+from forecaster.features import geometry, measurements, nanops, nwp
 from forecaster.features.modes import ModeCache, windows
-from forecaster.features.outlook import Outlook
+from forecaster.features.nwp_view import Outlook
 from forecaster.features.past import LOOKBACK, Past
 from forecaster.features.periods import Frame, frame
 from forecaster.features.spec import FeatureSpec
@@ -124,7 +124,7 @@ class _View:
             latest=latest[issue],
             lag=lag,
             fresh=past.fresh(hourly)[issue],
-            nwp=gaps.mean(np.stack([np.full(len(issue), np.nan), *modelled], axis=1)),
+            nwp=nanops.mean(np.stack([np.full(len(issue), np.nan), *modelled], axis=1)),
         )
         local, names = stack(columns), tuple(columns)
         return Features(horizon, rows, local, names, self.context, self.context_names, issue, modes, window[issue])
@@ -145,8 +145,8 @@ class _View:
         first, last = self._ahead(periods.start, issue), self._ahead(periods.end, issue)
         done = periods.clear - periods.open_clear
         columns = {
-            "open_share": gaps.ratio(periods.open_clear, periods.clear),
-            "index_so_far": np.where(done > 0.02 * periods.clear, gaps.ratio(periods.offset, done), np.nan),
+            "open_share": nanops.ratio(periods.open_clear, periods.clear),
+            "index_so_far": np.where(done > 0.02 * periods.clear, nanops.ratio(periods.offset, done), np.nan),
         }
         if horizon.name == "monthly":
             return columns, []

@@ -4,7 +4,7 @@ import numpy as np
 
 from forecaster.core.arrays import Floats, Ints
 from forecaster.core.clock import DAY
-from forecaster.features import gaps
+from forecaster.features import nanops
 from forecaster.features.past import Past
 from forecaster.features.spec import FeatureSpec
 from forecaster.features.table import Columns, own_name
@@ -22,13 +22,15 @@ def at_issue(past: Past, spec: FeatureSpec) -> Columns:
         columns |= _hourly_weather(own_name(name), past.hours(past.timeline.hourly(name), _WEATHER_HOURS))
     for name in spec.daily:
         days = past.timeline.daily(name).as_of(past.day[:, None] + np.arange(-_WEATHER_DAYS, 0), past.seen_until)
-        newest, carried = gaps.latest(days), gaps.filled(days)
+        newest, carried = nanops.latest(days), nanops.filled(days)
         columns[f"daily_{own_name(name)}"] = newest
-        columns[f"daily_{own_name(name)}_anomaly"] = newest - gaps.mean(days)
-        columns[f"daily_{own_name(name)}_change"] = newest - gaps.pick(carried, (gaps.last_present(days) - 1).clip(0))
+        columns[f"daily_{own_name(name)}_anomaly"] = newest - nanops.mean(days)
+        columns[f"daily_{own_name(name)}_change"] = newest - nanops.pick(
+            carried, (nanops.last_present(days) - 1).clip(0)
+        )
     for name in spec.monthly:
         months = past.timeline.month_at(past.issued)[:, None] + np.arange(-_WEATHER_MONTHS, 0)
-        columns[f"monthly_{own_name(name)}"] = gaps.latest(past.timeline.monthly(name).as_of(months, past.seen_until))
+        columns[f"monthly_{own_name(name)}"] = nanops.latest(past.timeline.monthly(name).as_of(months, past.seen_until))
     return columns
 
 
@@ -36,7 +38,7 @@ def _recent_hours(past: Past) -> Columns:
     sun, index = past.timeline.sun, past.daylight_index
     clear = sun.clear[past.window_hours].astype(np.float32)
     site_clear = np.take_along_axis(past.clear_index, past.time_of_day(past.window_hours[:, -12:]), axis=1)
-    clearness = gaps.ratio(index[:, -12:], site_clear).clip(0, 1.5)
+    clearness = nanops.ratio(index[:, -12:], site_clear).clip(0, 1.5)
     steps = np.abs(np.diff(clearness, axis=1))
 
     def if_measured(values: Floats) -> Floats:
@@ -51,8 +53,8 @@ def _recent_hours(past: Past) -> Columns:
     }
     columns |= {f"index_{lag}h_ago": index[:, -lag] for lag in (1, 2, 3)}
     columns |= {f"clearness_{lag}h_ago": clearness[:, -lag] for lag in (1, 2, 3, 4)}
-    columns |= {f"index_mean_{n}h": gaps.mean(index[:, -n:], clear[:, -n:]) for n in (3, 6, 12, 36)}
-    columns |= {f"variability_{n}h": np.sqrt(gaps.mean(steps[:, -n:])) for n in (1, 3, 11)}
+    columns |= {f"index_mean_{n}h": nanops.mean(index[:, -n:], clear[:, -n:]) for n in (3, 6, 12, 36)}
+    columns |= {f"variability_{n}h": np.sqrt(nanops.mean(steps[:, -n:])) for n in (1, 3, 11)}
     return columns
 
 
@@ -60,7 +62,7 @@ def _recent_days(past: Past) -> Columns:
     index = past.daily_index
     columns = {"days_missed": np.where(past.has_days, np.log(past.day - past.last_day), np.nan)}
     columns |= {f"index_{lag}d_ago": index[:, -lag] for lag in (1, 2)}
-    return columns | {f"index_mean_{n}d": gaps.mean(index[:, -n:]) for n in (7, 30)}
+    return columns | {f"index_mean_{n}d": nanops.mean(index[:, -n:]) for n in (7, 30)}
 
 
 def _hourly_weather(name: str, hours: Floats) -> Columns:
@@ -69,15 +71,15 @@ def _hourly_weather(name: str, hours: Floats) -> Columns:
             "wind_from_east": np.sin(np.radians(hours[:, -12:])),
             "wind_from_north": np.cos(np.radians(hours[:, -12:])),
         }
-        return {f"{part}_{n}h": gaps.mean(values[:, -n:]) for part, values in parts.items() for n in (2, 12)}
-    now, today = gaps.latest(hours[:, -3:]), hours[:, -24:]
-    columns = {name: now, f"{name}_anomaly": gaps.mean(today) - gaps.mean(hours)}
-    columns[f"{name}_mean_24h"] = gaps.mean(today)
-    columns[f"{name}_range_24h"] = gaps.highest(today) - gaps.lowest(today)
-    columns |= {f"{name}_change_{n}h": now - gaps.latest(hours[:, -3 - n : -n]) for n in (1, 3, 24)}
+        return {f"{part}_{n}h": nanops.mean(values[:, -n:]) for part, values in parts.items() for n in (2, 12)}
+    now, today = nanops.latest(hours[:, -3:]), hours[:, -24:]
+    columns = {name: now, f"{name}_anomaly": nanops.mean(today) - nanops.mean(hours)}
+    columns[f"{name}_mean_24h"] = nanops.mean(today)
+    columns[f"{name}_range_24h"] = nanops.highest(today) - nanops.lowest(today)
+    columns |= {f"{name}_change_{n}h": now - nanops.latest(hours[:, -3 - n : -n]) for n in (1, 3, 24)}
     # Less the same hours' change on other days, which removes the daily cycle.
-    usual = gaps.mean(hours[:, 23::24] - hours[:, 19::24])
-    columns[f"{name}_unusual_change_4h"] = now - gaps.latest(hours[:, -7:-4]) - usual
+    usual = nanops.mean(hours[:, 23::24] - hours[:, 19::24])
+    columns[f"{name}_unusual_change_4h"] = now - nanops.latest(hours[:, -7:-4]) - usual
     return columns
 
 
@@ -86,9 +88,9 @@ def at_hours(past: Past, issue: Ints, hour: Ints) -> Columns:
     same = past.by_hour_of_day
     place = (issue, (hour - past.hour[issue]) % 24)
     return {
-        "same_hour_latest": gaps.latest(same[..., -3:])[place],
-        "same_hour_mean_7d": gaps.mean(same[..., -7:])[place],
-        "same_hour_mean_30d": gaps.mean(same)[place],
-        "same_hour_best_10d": gaps.highest(same[..., -10:])[place],
+        "same_hour_latest": nanops.latest(same[..., -3:])[place],
+        "same_hour_mean_7d": nanops.mean(same[..., -7:])[place],
+        "same_hour_mean_30d": nanops.mean(same)[place],
+        "same_hour_best_10d": nanops.highest(same[..., -10:])[place],
         "site_clear_index": past.clear_index[place],
     }

@@ -9,7 +9,7 @@ from forecaster.core.arrays import Floats, Ints, Times
 from forecaster.core.clock import HOUR
 from forecaster.core.history import History
 from forecaster.decomposition.settings import MemdSettings
-from forecaster.features import gaps
+from forecaster.features import nanops
 from forecaster.features.past import LOOKBACK, Past
 from forecaster.features.spec import FeatureSpec
 from forecaster.features.timeline import Timeline
@@ -29,8 +29,8 @@ def windows(past: Past, spec: FeatureSpec, hourly: bool) -> Floats:
         values = (
             past.daylight_window(past.timeline.hourly(name)) if hourly else past.day_window(past.timeline.daily(name))
         )
-        channels.append((values - gaps.mean(values)[:, None]) / deviation)
-    return np.nan_to_num(np.stack([gaps.filled(channel) for channel in channels], axis=-1)).astype(np.float32)
+        channels.append((values - nanops.mean(values)[:, None]) / deviation)
+    return np.nan_to_num(np.stack([nanops.filled(channel) for channel in channels], axis=-1)).astype(np.float32)
 
 
 def sample_windows(history: History, spec: FeatureSpec, since: int, until: int) -> Floats:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from forecaster.core.arrays import Bools, Floats, Ints
-from forecaster.features import gaps
-from forecaster.features.outlook import AHEAD, BEHIND, Outlook
+from forecaster.features import nanops
+from forecaster.features.nwp_view import AHEAD, BEHIND, Outlook
 from forecaster.features.table import Columns, own_name
 from forecaster.features.timeline import DAYLIGHT
 
@@ -17,8 +17,8 @@ def at_issue(outlook: Outlook) -> Columns:
     in_reach = past.window_hours >= past.hour[:, None] - BEHIND
     error = np.where(in_reach, past.daylight_index - modelled, np.nan)
     weights = past.timeline.sun.clear[past.window_hours]
-    columns = {f"error_{n}h": gaps.mean(error[:, -n:], weights[:, -n:]) for n in (1, 3, 12, 36)}
-    columns["error_30d"] = gaps.mean(past.index - outlook.index[:, :BEHIND], clear)
+    columns = {f"error_{n}h": nanops.mean(error[:, -n:], weights[:, -n:]) for n in (1, 3, 12, 36)}
+    columns["error_30d"] = nanops.mean(past.index - outlook.index[:, :BEHIND], clear)
     return columns
 
 
@@ -27,17 +27,19 @@ def at_hours(outlook: Outlook, issue: Ints, ahead: Ints, day: tuple[Ints, Ints])
     index, own_clear = outlook.index_at(issue, ahead), outlook.clear_index()
     near = np.arange(-24, 72)
     lit = outlook.clear[:, BEHIND + near] >= DAYLIGHT
-    clearness = np.where(lit, gaps.ratio(outlook.index[:, BEHIND + near], own_clear[:, near % 24]), np.nan).clip(0, 1.5)
+    clearness = np.where(lit, nanops.ratio(outlook.index[:, BEHIND + near], own_clear[:, near % 24]), np.nan).clip(
+        0, 1.5
+    )
     around = clearness[issue[:, None], 24 + ahead[:, None] + np.arange(-4, 5)]
     columns = {"index": index, "clear_index": own_clear[issue, ahead % 24], "clearness": around[:, 4]}
     for hours in (-2, -1, 1, 2):
         neighbour = around[:, 4 + hours]
         columns[f"clearness_{hours:+}h"] = np.where(np.isnan(neighbour), around[:, 4], neighbour)
-    columns["clearness_mean"] = gaps.mean(around)
-    columns["clearness_lowest"] = gaps.lowest(around)
-    columns["variability"] = np.sqrt(gaps.mean(np.abs(np.diff(around, axis=1))))
+    columns["clearness_mean"] = nanops.mean(around)
+    columns["clearness_lowest"] = nanops.lowest(around)
+    columns["variability"] = np.sqrt(nanops.mean(np.abs(np.diff(around, axis=1))))
     error = (outlook.past.index - outlook.index[:, :BEHIND]).reshape(len(own_clear), -1, 24).transpose(0, 2, 1)
-    columns["same_hour_error"] = np.where(np.isnan(index), np.nan, gaps.mean(error)[issue, ahead % 24])
+    columns["same_hour_error"] = np.where(np.isnan(index), np.nan, nanops.mean(error)[issue, ahead % 24])
     columns["index_before"] = outlook.index_over(issue, ahead - 3, ahead + 1)
     columns["index_after"] = outlook.index_over(issue, ahead, ahead + 4)
     columns |= _signs_of_clear_sky(outlook, issue, ahead) | _weather_around(outlook, issue, ahead)
@@ -50,15 +52,15 @@ def _signs_of_clear_sky(outlook: Outlook, issue: Ints, ahead: Ints) -> Columns:
     bright = np.where(outlook.clear[:, near] >= 2 * DAYLIGHT, outlook.index[:, near], np.nan)
     around = bright[issue[:, None], 24 + ahead[:, None] + np.arange(-4, 5)]
     bends = np.abs(np.diff(around, 2, axis=1))
-    share = gaps.ratio(index, gaps.highest(outlook.by_hour_of_day[..., -20:])[issue, ahead % 24]).clip(0, 1.5)
+    share = nanops.ratio(index, nanops.highest(outlook.by_hour_of_day[..., -20:])[issue, ahead % 24]).clip(0, 1.5)
     return {
         "share_of_best": share,
         "log_shortfall": np.log(0.02 + (1.02 - share).clip(0)),
         "log_index": np.log(0.05 + index),
-        "log_roughness": np.log(0.003 + gaps.mean(bends)),
-        "log_roughness_3h": np.log(0.003 + gaps.mean(bends[:, 2:5])),
-        "index_highest": gaps.highest(around),
-        "index_mean_3h": gaps.mean(around[:, 3:6]),
+        "log_roughness": np.log(0.003 + nanops.mean(bends)),
+        "log_roughness_3h": np.log(0.003 + nanops.mean(bends[:, 2:5])),
+        "index_highest": nanops.highest(around),
+        "index_mean_3h": nanops.mean(around[:, 3:6]),
     }
 
 
@@ -94,17 +96,17 @@ def at_days(outlook: Outlook, issue: Ints, first: Ints, last: Ints) -> Columns:
     for name in outlook.weather:
         values = _weather(outlook, name, issue[:, None], hours)
         columns[f"day_{own_name(name)}_change"] = values[:, -1] - values[:, 0]
-        columns[f"day_{own_name(name)}_midday"] = gaps.mean(values[:, 2:5]) - gaps.mean(values[:, :2])
+        columns[f"day_{own_name(name)}_midday"] = nanops.mean(values[:, 2:5]) - nanops.mean(values[:, :2])
     if (spread := _dew_spread(outlook, issue[:, None], hours)) is not None:
-        columns["day_dew_spread"] = gaps.mean(spread[:, 2:5])
-        columns["dawn_dew_spread"] = gaps.mean(spread[:, :2])
+        columns["day_dew_spread"] = nanops.mean(spread[:, 2:5])
+        columns["dawn_dew_spread"] = nanops.mean(spread[:, :2])
     return columns | _beyond_the_end(outlook, issue, last, np.isnan(index))
 
 
 def _beyond_the_end(outlook: Outlook, issue: Ints, last: Ints, uncovered: Bools) -> Columns:
     """For a day that the model does not reach, describe the last hours that it does."""
     coming = outlook.ghi[:, BEHIND:]
-    reach = np.where(np.isnan(coming).all(axis=1), -AHEAD, gaps.last_present(coming))
+    reach = np.where(np.isnan(coming).all(axis=1), -AHEAD, nanops.last_present(coming))
     issues = np.arange(len(reach))
     ends = {"index": outlook.index_over(issues, reach - 11, reach + 1)}
     for name in outlook.weather:

@@ -7,7 +7,7 @@ import numpy as np
 from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.clock import DAY, HOUR
 from forecaster.core.horizon import DAILY, HOURLY
-from forecaster.features import gaps
+from forecaster.features import nanops
 from forecaster.features.timeline import DAYLIGHT, Timeline, Track
 
 LOOKBACK = 100 * DAY
@@ -31,8 +31,8 @@ class Past:
         self.index = self.hours(timeline.hourly_index, USUAL_DAYS * 24)
         """(issue, hour): the clear-sky index up to the issue time."""
         recent = self.index[:, -_HOURS_REMEMBERED:]
-        self.has_hours = ~np.isnan(gaps.latest(recent))
-        self.last_hour = self.hour - _HOURS_REMEMBERED + gaps.last_present(recent)
+        self.has_hours = ~np.isnan(nanops.latest(recent))
+        self.last_hour = self.hour - _HOURS_REMEMBERED + nanops.last_present(recent)
 
         lit = timeline.sun.clear >= DAYLIGHT
         lit_so_far = np.cumsum(lit)
@@ -44,8 +44,8 @@ class Past:
         """(issue, sample): the daylight hours up to the newest measured one."""
 
         days = timeline.daily_index.as_of(self.day[:, None] + np.arange(-_DAYS_REMEMBERED, 0), seen_until)
-        self.has_days = ~np.isnan(gaps.latest(days))
-        self.last_day = self.day - _DAYS_REMEMBERED + gaps.last_present(days)
+        self.has_days = ~np.isnan(nanops.latest(days))
+        self.last_day = self.day - _DAYS_REMEMBERED + nanops.last_present(days)
         self.window_days = self.last_day[:, None] + np.arange(1 - DAILY.window, 1)
 
     def hours(self, track: Track, count: int) -> Floats:
@@ -75,7 +75,7 @@ class Past:
     @cached_property
     def clear_index(self) -> Floats:
         """(issue, hours after the issue's hour of the day): the index that the site's own clear hours have had."""
-        return gaps.quantiles(self.by_hour_of_day, 0.9)[0]
+        return nanops.quantiles(self.by_hour_of_day, 0.9)[0]
 
     def time_of_day(self, hours: Ints) -> Ints:
         """Turn (issue, ...) hours of the timeline into places in `by_hour_of_day`."""
@@ -83,7 +83,7 @@ class Past:
 
     def fresh(self, hourly: bool) -> Bools:
         """Whether the sensor has reported lately. For totals, a daily source will do where there are no hours."""
-        in_the_dark = self._dark & ~np.isnan(gaps.latest(self.hours(self.timeline.hourly_ghi, 24)))
+        in_the_dark = self._dark & ~np.isnan(nanops.latest(self.hours(self.timeline.hourly_ghi, 24)))
         by_hours = np.where(self.has_hours, self.hours_missed <= _FRESH_DAYLIGHT_HOURS, in_the_dark)
         by_days = ~self.has_hours & self.has_days & (self.day - self.last_day <= _FRESH_DAYS)
         return by_hours if hourly else by_hours | by_days

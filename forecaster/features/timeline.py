@@ -9,7 +9,7 @@ from forecaster.core import calendar, sun
 from forecaster.core.arrays import Floats, Ints, Times
 from forecaster.core.clock import DAY, HOUR, hour_mark
 from forecaster.core.history import History, Measured
-from forecaster.features import gaps
+from forecaster.features import nanops
 
 DAYLIGHT = 30.0
 """Clear-sky W/m² from which an hour counts as daylight; also the least divisor of an hourly clear-sky index."""
@@ -144,5 +144,5 @@ def _scaled_up(parts: Floats, clear: Floats, shares: Floats, needed: float) -> F
     """Sum parts, giving the missing ones the clear-sky index of the others; NaN if too much is missing."""
     present = ~np.isnan(parts)
     whole, seen = (clear * shares).sum(axis=1), (clear * shares * present).sum(axis=1)
-    total = (np.where(present, parts, 0) * shares).sum(axis=1) * np.where(whole > 0, gaps.ratio(whole, seen), 1)
+    total = (np.where(present, parts, 0) * shares).sum(axis=1) * np.where(whole > 0, nanops.ratio(whole, seen), 1)
     return np.where((seen >= needed * whole) & present.any(axis=1), total, np.nan)

@@ -15,7 +15,7 @@ from torch import Tensor, nn
 
 from forecaster.core.arrays import Floats
 from forecaster.core.forecast import LEVELS
-from forecaster.features import gaps
+from forecaster.features import nanops
 from forecaster.features.table import Examples, Features
 from forecaster.models.base import Member, Options
 from forecaster.models.descent import descend
@@ -37,9 +37,9 @@ class Shapes:
 def moments(values: Floats) -> Floats:
     """Return each column's mean and deviation, and its bounds once it is scaled by them."""
     sample = np.ascontiguousarray(values[:: max(1, len(values) // 50_000)].T)
-    centre, deviation = np.nan_to_num(gaps.mean(sample)), np.nan_to_num(gaps.spread(sample))
+    centre, deviation = np.nan_to_num(nanops.mean(sample)), np.nan_to_num(nanops.spread(sample))
     deviation = np.where(deviation > 0, deviation, 1)
-    low, high = (np.nan_to_num((edge(sample) - centre) / deviation) for edge in (gaps.lowest, gaps.highest))
+    low, high = (np.nan_to_num((edge(sample) - centre) / deviation) for edge in (nanops.lowest, nanops.highest))
     return np.stack([centre, deviation, low.clip(-4), high.clip(max=4)])
 
 

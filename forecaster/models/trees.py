@@ -8,8 +8,8 @@ from safetensors.numpy import load_file, save_file
 from forecaster.core.arrays import Floats
 from forecaster.features.table import Examples, Features
 from forecaster.models import forest
-from forecaster.models.bands import ByLead
 from forecaster.models.base import Options
+from forecaster.models.by_lead import ByLead
 from forecaster.models.forest import Forest
 from forecaster.models.point import PointMember
 from forecaster.models.threads import threads

@@ -1,1 +1,1 @@
-"""The use cases: ingest, issue, verify, retrain."""
+"""The use cases of a running site: issue, verify and status."""

@@ -9,10 +9,11 @@ import structlog
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import hour_mark, iso
 from forecaster.core.errors import InputError
-from forecaster.pipeline.champion import Champions
-from forecaster.pipeline.deliver import deliver, queue_observations
-from forecaster.pipeline.ingest import ingest, share_downloads
+from forecaster.ingest.read import share_downloads
+from forecaster.ingest.refresh import refresh
+from forecaster.lifecycle.champion import Champions
 from forecaster.pipeline.issue import issue
+from forecaster.publish.deliver import deliver
 from forecaster.store.database import Store
 
 log = structlog.get_logger()
@@ -27,9 +28,7 @@ def forecast_once(config: Config, sites: Sequence[SiteSettings], at: int | None)
     tables, champions = [], Champions()
     with Store(config.state_dir) as store:
         for site in sites:
-            report = ingest(store, site, now)
-            if report.changed:
-                queue_observations(store, config, site, *report.changed, now=now)
+            refresh(store, config, site, now)
             issued = issue(store, config, site, now if at is None else at, champions, present=at is None)
             if not issued.new:
                 log.info("this hour was issued before, and that forecast stands", site=site.name)

@@ -14,10 +14,10 @@ from forecaster.ensemble.calibration import Tracker
 from forecaster.ensemble.forecasting import draft, finish
 from forecaster.ensemble.model import Model
 from forecaster.features.past import LOOKBACK
-from forecaster.pipeline.champion import Champions
-from forecaster.pipeline.deliver import queue_forecasts
-from forecaster.pipeline.history import load_history
-from forecaster.pipeline.power import queue_power
+from forecaster.ingest.history import load_history
+from forecaster.lifecycle.champion import Champions
+from forecaster.plant.power import MEASUREMENT, power_forecasts
+from forecaster.publish.queue import queue_forecasts
 from forecaster.store import forecasts
 from forecaster.store.database import Store
 
@@ -74,6 +74,12 @@ def issue(
         if in_order:
             forecasts.save_calibration_state(store, site.name, tracker.to_json())
     return Issue(table, new=True)
+
+
+def queue_power(store: Store, config: Config, site: SiteSettings, table: pd.DataFrame) -> None:
+    """Queue the output that follows from whole issues. Without a plant or InfluxDB, do nothing."""
+    if site.plant is not None and config.influxdb is not None:
+        queue_forecasts(store, config, power_forecasts(site, table), MEASUREMENT)
 
 
 def _is_issued(store: Store, site: SiteSettings, hour: int) -> bool:

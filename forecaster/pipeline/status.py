@@ -1,13 +1,13 @@
 """How a site is doing, from the store alone and without the heavy libraries."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY, HOUR, MINUTE
 from forecaster.core.verification import Drift, Score
-from forecaster.store import forecasts, jobs, outbox, registry, requests, source_state, verification
+from forecaster.store import forecasts, jobs, observations, outbox, registry, requests, source_state, verification
 from forecaster.store.database import Store
 
 STALE_FORECAST = 2 * HOUR
@@ -98,19 +98,12 @@ def _sources(store: Store, site: SiteSettings, now: int) -> list[Source]:
     sources = []
     for source in site.sources:
         found = summaries.get(source.id, source_state.SourceSummary(source.id, None, 0, 0, 0, None))
-        step = _step(store, readings.get(source.id))
+        step = observations.newest_step(store, readings.get(source.id)) or "runs"
         stale = found.newest is None or now - found.newest > source.delay + STALE_DATA[step]
         sources.append(
             Source(source.id, found.newest, step, stale, found.rows, found.rejected, found.set_aside, found.error)
         )
     return sources
-
-
-def _step(store: Store, reading: int | None) -> str:
-    """Return the finest step of a source's newest observations. One that has none is a weather model."""
-    query = "SELECT step FROM observations WHERE reading = ? ORDER BY block DESC, step = 'hourly' DESC, step LIMIT 1"
-    row = store.db.execute(query, (reading,)).fetchone()
-    return row[0] if row else "runs"
 
 
 def _data_problems(store: Store, status: SiteStatus, now: int) -> Iterator[Problem]:
@@ -180,3 +173,9 @@ def _job_problems(store: Store, status: SiteStatus) -> Iterator[Problem]:
     for outcome in (*jobs.load(store, status.site), *jobs.load(store, jobs.ALL_SITES)):
         if outcome.error and outcome.job not in told_elsewhere:
             yield Problem("job", f"the {outcome.job} job failed: {outcome.error}")
+
+
+def configured_jobs(outcomes: Iterable[jobs.Outcome], config: Config) -> list[jobs.Outcome]:
+    """Leave out the jobs that the settings no longer have."""
+    names = {jobs.ALL_SITES, *(site.name for site in config.sites)}
+    return [outcome for outcome in outcomes if outcome.site in names and (config.influxdb or outcome.job != "deliver")]

@@ -12,7 +12,7 @@ import structlog
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY, HOUR, hour_mark
 from forecaster.core.verification import Drift
-from forecaster.pipeline.deliver import queue_scores
+from forecaster.publish.queue import queue_scores
 from forecaster.store import forecasts, registry, verification
 from forecaster.store.database import Store
 
@@ -45,8 +45,8 @@ def _assess(store: Store, config: Config, site: SiteSettings, now: int) -> None:
     """Every window is scored afresh, so late and corrected measurements count."""
     import pandas as pd
 
+    from forecaster.ingest.history import load_history
     from forecaster.monitoring import drift, live
-    from forecaster.pipeline.history import load_history
 
     history = load_history(store, site, since=now - drift.LOOKBACK, until=now)
     tables = [
@@ -102,9 +102,5 @@ def _review_champion(store: Store, site: SiteSettings, rows: pd.DataFrame, now: 
 
 
 def prune(store: Store, config: Config, site: SiteSettings, now: int) -> None:
-    """Only days on which the site issued count towards a forecast's age, so a leap of the clock adds just one."""
-    kept = config.retention.forecasts
-    query = "SELECT DISTINCT issued / ?1 * ?1 AS day FROM forecasts WHERE site = ?2 ORDER BY day DESC LIMIT 1 OFFSET ?3"
-    if oldest_day := store.db.execute(query, (DAY, site.name, -(-kept // DAY))).fetchone():
-        forecasts.prune(store, site.name, min(now - kept, oldest_day[0]))
+    forecasts.prune(store, site.name, now, config.retention.forecasts)
     registry.prune(store, site.name, config.retention.models)

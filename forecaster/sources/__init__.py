@@ -1,1 +1,1 @@
-"""One module for each format or service."""
+"""Readers of every format and service: `tabular`, `gridded` and `services`, and what those share."""

@@ -1,7 +1,6 @@
 """Tell what format a file is in, read it with no settings file, and work out the settings that would read it so."""
 
 import difflib
-import importlib
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,12 +18,13 @@ from forecaster.core.variables import VARIABLES
 from forecaster.sources import files
 from forecaster.sources.base import Rows
 from forecaster.sources.hints import Hints
+from forecaster.sources.registry import source_module
 from forecaster.sources.tabular.base import NoTable, SeveralSeries, Table, Unsettled
 from forecaster.sources.tabular.columns import stated_unit
 from forecaster.sources.tabular.containers import open_tables
 from forecaster.sources.tabular.growth import QUIET, is_fresh
 from forecaster.sources.tabular.headings import meaning, role, roles
-from forecaster.sources.tabular.reading import Reading, has_rows
+from forecaster.sources.tabular.parser import Reading, has_rows
 from forecaster.sources.tabular.schedule import Surroundings
 from forecaster.sources.tabular.text import TextTable
 
@@ -64,11 +64,7 @@ class Found:
 def kind_of(path: Path) -> str:
     with files.explained(path):
         files.check_size(path, path.stat().st_size)
-        return next((kind for kind in FORMATS if _module(kind).recognises(path)), "table")
-
-
-def _module(kind: str) -> Any:
-    return importlib.import_module(f"forecaster.sources.{kind}")
+        return next((kind for kind in FORMATS if source_module(kind).recognises(path)), "table")
 
 
 def read(
@@ -124,10 +120,10 @@ def _gather(results: list[Found], new: Found) -> None:
 def _other(kind: str, paths: list[Path], hints: Hints) -> Iterator[Found]:
     settings: dict[str, Any] = {"kind": kind}
     if kind in ("grib", "netcdf"):
-        rows = _module(kind).read_files(paths, hints)
+        rows = source_module(kind).read_files(paths, hints)
         settings |= {"averaging": hints.averaging} if hints.averaging else {}
     else:
-        rows = _module(kind).read_file(paths[0], hints)
+        rows = source_module(kind).read_file(paths[0], hints)
     notes = [_NO_RUN_TIME] if kind == "open_meteo" else []
     yield Found(paths, FORMATS[kind], settings, list(rows), notes=notes)
 

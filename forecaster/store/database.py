@@ -114,6 +114,15 @@ class Store:
                 raise
 
     @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """See the store as it is at one moment, although another process may be writing."""
+        self.db.execute("SAVEPOINT snapshot")
+        try:
+            yield
+        finally:
+            self.db.execute("RELEASE snapshot")
+
+    @contextmanager
     def _explaining(self) -> Iterator[None]:
         try:
             yield

@@ -96,9 +96,11 @@ def latest_method(store: Store, site: str, before: int = 2**62) -> str | None:
     return row[0] if row else None
 
 
-def prune(store: Store, site: str, before: int) -> None:
-    """Delete the issues made before a time."""
-    store.db.execute("DELETE FROM forecasts WHERE site = ? AND issued < ?", (site, before))
+def prune(store: Store, site: str, now: int, kept: int) -> None:
+    """Delete the issues older than `kept`. Only days with an issue count, so a leap of the clock adds just one."""
+    query = "SELECT DISTINCT issued / ?1 * ?1 AS day FROM forecasts WHERE site = ?2 ORDER BY day DESC LIMIT 1 OFFSET ?3"
+    if oldest_day := store.db.execute(query, (DAY, site, -(-kept // DAY))).fetchone():
+        store.db.execute("DELETE FROM forecasts WHERE site = ? AND issued < ?", (site, min(now - kept, oldest_day[0])))
 
 
 def calibration_state(store: Store, site: str) -> str | None:

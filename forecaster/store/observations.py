@@ -38,6 +38,13 @@ def has_ghi(store: Store, reading: int, step: str, before: int) -> bool:
     return store.db.execute(query + " AND block < ? LIMIT 1", (reading, step, before)).fetchone() is not None
 
 
+def newest_step(store: Store, reading: int | None) -> str | None:
+    """Return the finest step of a source's newest observations. A weather model has none."""
+    query = "SELECT step FROM observations WHERE reading = ? ORDER BY block DESC, step = 'hourly' DESC, step LIMIT 1"
+    row = store.db.execute(query, (reading,)).fetchone()
+    return row[0] if row else None
+
+
 def flag_counts(store: Store, site_name: str, since: int) -> dict[str, int]:
     """Count, for each flag, the hours or days of radiation from `since` on that carry it at any sensor."""
     query = "SELECT flag, count(*) FROM flagged WHERE site = ? AND start >= ? GROUP BY flag"

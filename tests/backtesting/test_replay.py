@@ -15,7 +15,7 @@ from forecaster.core.forecast import COLUMNS, QUANTILES, public
 from forecaster.daemon.jobs import Jobs
 from forecaster.ensemble.calibration import Tracker
 from forecaster.ensemble.model import Model
-from forecaster.pipeline.champion import Champions
+from forecaster.lifecycle.champion import Champions
 from forecaster.pipeline.issue import issue
 from forecaster.store import forecasts
 from forecaster.store.database import Store

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from forecaster.cli import app
 from forecaster.config import load_config
 from forecaster.core.errors import InputError
-from forecaster.pipeline.inspect import merged, write_csv
+from forecaster.ingest.inspect import merged, write_csv
 from forecaster.sources.registry import open_source
 from tests.support.command import forecaster
 from tests.support.providers import decoded, message, read  # noqa: F401

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from forecaster.core.errors import ForecasterError
-from forecaster.core.executor import open_executor
+from forecaster.core.executors import open_executor
 from tests.support.fleet import ROOT, dask_cluster, linger, process_id, square, wait_until
 
 
@@ -44,7 +44,7 @@ def test_dask_workers(tmp_path):
 
 
 def test_an_absent_scheduler_is_named(monkeypatch):
-    cluster = pytest.importorskip("forecaster.core.cluster")
+    cluster = pytest.importorskip("forecaster.core.executors.cluster")
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
@@ -76,7 +76,7 @@ def test_closing_abandons_running_tasks(tmp_path):
 def test_workers_end_with_a_killed_parent(tmp_path):
     script = """
 import pathlib, sys
-from forecaster.core.executor import open_executor
+from forecaster.core.executors import open_executor
 from tests.support.fleet import linger
 list(open_executor(None, 2).map(linger, map(pathlib.Path, sys.argv[1:])))
 """

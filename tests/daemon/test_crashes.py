@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from forecaster.core.clock import HOUR, MINUTE, parse_time
-from forecaster.pipeline.history import load_history
+from forecaster.ingest.history import load_history
 from forecaster.store import forecasts, outbox, registry, requests
 from tests.support import crashes
 from tests.support.daemon import Daemon, Farm, is_alive

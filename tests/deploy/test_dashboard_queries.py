@@ -9,10 +9,10 @@ from deploy.grafana.panels import SELECTOR
 from forecaster.config import Config
 from forecaster.core.clock import DAY, HOUR, MINUTE, hour_mark, iso, parse_time
 from forecaster.daemon.jobs import Jobs
-from forecaster.daemon.server import Server
 from forecaster.pipeline.status import site_status
 from forecaster.store import forecasts
 from forecaster.store.database import Store
+from forecaster.web.server import Server
 from tests.support.daemon import PLACE, Farm
 from tests.support.deployment import DASHBOARDS, RULES
 from tests.support.servers import influxd, prometheus, wait_for

@@ -18,11 +18,11 @@ from forecaster.core.site import Site
 from forecaster.ensemble.calibration import KNOTS, Tracker
 from forecaster.ensemble.forecasting import draft, finish
 from forecaster.ensemble.model import Model
-from forecaster.ensemble.split import NotEnoughData
-from forecaster.ensemble.training import train
-from forecaster.ensemble.trial import judge
 from forecaster.features.build import Moments
 from forecaster.features.truth import observed
+from forecaster.lifecycle.holdout import judge
+from forecaster.training.split import NotEnoughData
+from forecaster.training.train import train
 from tests.support.weather import CHICAGO, FIRST, history, keeping
 
 UNTIL = FIRST + 120 * DAY

@@ -13,13 +13,13 @@ from forecaster.core.horizon import DAILY, HOURLY
 from forecaster.core.site import Site
 from forecaster.ensemble.calibration import Tracker
 from forecaster.ensemble.model import Model
-from forecaster.ensemble.split import Split
-from forecaster.ensemble.training import train
-from forecaster.ensemble.trial import judge
 from forecaster.features.build import Moments, build
 from forecaster.features.examples import training_moments
 from forecaster.features.spec import FeatureSpec, choose_inputs
 from forecaster.features.truth import daily_totals, observed
+from forecaster.lifecycle.holdout import judge
+from forecaster.training.split import Split
+from forecaster.training.train import train
 from tests.support.weather import CHICAGO, FIRST, history, keeping
 
 UNTIL = FIRST + 300 * DAY

@@ -11,13 +11,13 @@ from torch.utils._pytree import tree_leaves
 from forecaster.config.members import MEMBERS
 from forecaster.config.training import TrainingSettings
 from forecaster.core.errors import ConfigError
-from forecaster.ensemble.recipes import recipe_for
 from forecaster.models import devices, distribution
 from forecaster.models.base import Options
-from forecaster.models.cnn_svr import Extractor
 from forecaster.models.devices import Placement, choose_device, on_best_device
 from forecaster.models.neural import NeuralMember
+from forecaster.models.published.cnn_svr import Extractor
 from forecaster.models.registry import member_class
+from forecaster.training.recipes import recipe_for
 from tests.support.members import examples_by_horizon, planted
 
 PARTS = [getattr(kind, "part", kind) for kind in map(member_class, MEMBERS)]

@@ -10,13 +10,13 @@ from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 from torch import nn
 
-from forecaster.models import resnet
 from forecaster.models.base import Options
-from forecaster.models.deep import BeliefNetwork, Rbm
 from forecaster.models.neural import Shapes
+from forecaster.models.published import resnet
+from forecaster.models.published.deep import BeliefNetwork, Rbm
+from forecaster.models.published.svr import SvrGoa
 from forecaster.models.registry import member_class
 from forecaster.models.solvers import SOLVERS, solver
-from forecaster.models.svr import SvrGoa
 from tests.support.members import examples_by_horizon, planted
 
 QUICK = Options(device="cpu", work=0.02)

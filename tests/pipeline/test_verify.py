@@ -12,7 +12,7 @@ import pytest
 from forecaster.core.clock import DAY, HOUR, hour_mark
 from forecaster.core.history import History, Measured
 from forecaster.core.verification import Drift
-from forecaster.pipeline.ingest import ingest
+from forecaster.ingest.read import ingest
 from forecaster.pipeline.status import site_status
 from forecaster.pipeline.verify import prune, verify
 from forecaster.store import forecasts, outbox, registry, requests, verification

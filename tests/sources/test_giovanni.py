@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from forecaster.core.clock import DAY, parse_time
-from forecaster.sources import giovanni
 from forecaster.sources.hints import Hints
+from forecaster.sources.services import giovanni
 from tests.support.providers import at
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from forecaster.core.clock import HOUR, parse_time
 from forecaster.core.errors import InputError
-from forecaster.sources import grib
+from forecaster.sources.gridded import grib
 from forecaster.sources.hints import Hints
 from tests.support.providers import at, by_lead, message, running_mean, table
 

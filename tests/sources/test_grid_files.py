@@ -9,7 +9,8 @@ import pytest
 
 from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.errors import ForecasterError, InputError
-from forecaster.sources.grids import child, extracts
+from forecaster.sources.gridded import child
+from forecaster.store import extracts
 from tests.support.providers import DELHI, by_lead, message, read, source
 
 RUN = parse_time("2025-01-30")

@@ -7,9 +7,9 @@ from forecaster.core import sun
 from forecaster.core.clock import parse_time
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.core.site import Site
-from forecaster.sources import ndbc
 from forecaster.sources.download import Unavailable
 from forecaster.sources.hints import Hints
+from forecaster.sources.services import ndbc
 from tests.support.providers import at, read, source, table
 from tests.support.replay import FAULTS, Answer
 

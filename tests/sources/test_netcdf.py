@@ -7,7 +7,7 @@ from forecaster.core import sun
 from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.errors import InputError
 from forecaster.core.site import Site
-from forecaster.sources import netcdf
+from forecaster.sources.gridded import netcdf
 from forecaster.sources.hints import Hints
 from tests.support.providers import at, by_lead, read, source, table
 

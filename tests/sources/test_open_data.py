@@ -7,8 +7,8 @@ from forecaster.config.settings import SiteSettings
 from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.sources.download import Unavailable
-from forecaster.sources.grids import open_data
-from forecaster.sources.grids.extracts import announce_sites
+from forecaster.sources.gridded import open_data
+from forecaster.sources.gridded.extracts import announce_sites
 from tests.support.providers import DELHI, by_lead, publish_ecmwf, publish_gfs, read, source
 from tests.support.replay import FAULTS, Answer
 

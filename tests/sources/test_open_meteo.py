@@ -5,8 +5,8 @@ import pytest
 
 from forecaster.core.clock import HOUR, parse_time
 from forecaster.core.errors import ForecasterError, InputError
-from forecaster.sources import open_meteo
 from forecaster.sources.hints import Hints
+from forecaster.sources.services import open_meteo
 from tests.support.providers import at, read, source, table
 from tests.support.replay import Answer
 

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from forecaster.core.clock import HOUR
 from forecaster.core.errors import InputError
-from forecaster.sources import giovanni, grib, ndbc, netcdf, open_meteo, silo
-from forecaster.sources.grids import nearest
-from forecaster.sources.grids.fields import Field
-from forecaster.sources.grids.rows import to_rows
+from forecaster.sources.gridded import grib, nearest, netcdf
+from forecaster.sources.gridded.fields import Field
+from forecaster.sources.gridded.rows import to_rows
+from forecaster.sources.services import giovanni, ndbc, open_meteo, silo
 from tests.support.providers import table
 
 seeded = settings(derandomize=True, deadline=None, max_examples=40, database=None)

@@ -9,10 +9,10 @@ from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.horizon import DAILY
 from forecaster.features.build import Moments, build
 from forecaster.features.spec import choose_inputs
-from forecaster.pipeline.backfill import backfill
-from forecaster.pipeline.champion import Champions
-from forecaster.pipeline.history import load_history
-from forecaster.pipeline.ingest import ingest
+from forecaster.ingest.backfill import backfill
+from forecaster.ingest.history import load_history
+from forecaster.ingest.read import ingest
+from forecaster.lifecycle.champion import Champions
 from forecaster.pipeline.issue import issue
 from forecaster.store.database import Store
 from tests.support.providers import DELHI, publish_ecmwf, publish_gfs

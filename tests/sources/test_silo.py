@@ -4,8 +4,8 @@ import pytest
 from forecaster.core.clock import DAY, parse_time
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.core.site import Site
-from forecaster.sources import silo
 from forecaster.sources.hints import Hints
+from forecaster.sources.services import silo
 from tests.support.providers import at, read, source, table
 from tests.support.replay import Answer
 

@@ -9,8 +9,8 @@ import pytest
 from forecaster.config import load_config
 from forecaster.core.forecast import write_csv
 from forecaster.ensemble import model
-from forecaster.pipeline.champion import Champions
-from forecaster.pipeline.ingest import ingest
+from forecaster.ingest.read import ingest
+from forecaster.lifecycle.champion import Champions
 from forecaster.pipeline.issue import issue
 from forecaster.store import database, outbox
 from tests.support.released import LAST_ISSUE, NEXT_ISSUE, SAMPLES

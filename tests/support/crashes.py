@@ -21,8 +21,8 @@ from functools import partial
 from forecaster.config import load_config
 from forecaster.core.logs import configure_logging
 from forecaster.daemon.jobs import Jobs
-from forecaster.pipeline import challenge
-from forecaster.pipeline.retrain import run_request
+from forecaster.lifecycle import challenge
+from forecaster.lifecycle.retrain import run_request
 from forecaster.store import registry, requests
 from forecaster.store.database import Store
 

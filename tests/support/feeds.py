@@ -11,8 +11,8 @@ import pandas as pd
 from forecaster.config import SiteSettings
 from forecaster.core import sun
 from forecaster.core.clock import DAY, HOUR, parse_time
-from forecaster.pipeline.history import load_history
-from forecaster.pipeline.ingest import ingest
+from forecaster.ingest.history import load_history
+from forecaster.ingest.read import ingest
 from forecaster.sources.base import Part, Rows, Source
 from forecaster.store.database import Store
 
@@ -53,7 +53,7 @@ def feed(store, site, *given, now=LATER):
                 fingerprint = content if isinstance(content, Exception) else hash(content.to_numpy().tobytes())
                 yield Part(name, str(fingerprint), lambda content=content: _read(content))
 
-    with mock.patch("forecaster.pipeline.ingest.open_source", Fed):
+    with mock.patch("forecaster.ingest.read.open_source", Fed):
         return ingest(store, site, now)
 
 

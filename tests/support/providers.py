@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 from forecaster.config.sources import AnySource
 from forecaster.core.clock import parse_time
 from forecaster.core.site import Site
-from forecaster.sources.grids import child
+from forecaster.sources.gridded import child
 from forecaster.sources.registry import open_source
 
 DELHI = Site("delhi", 29, 77, 200, "Asia/Kolkata")
@@ -56,7 +56,7 @@ def decoded(monkeypatch, tmp_path_factory):
 
     def run(decoder, batch, places):
         paths.extend(batch)
-        reader = importlib.import_module(f"forecaster.sources.grids.{decoder}_decoder").decode
+        reader = importlib.import_module(f"forecaster.sources.gridded.{decoder}_decoder").decode
         scratch = tmp_path_factory.mktemp("unpacked")
         return [json.loads(json.dumps(child._decode_file(reader, Path(p), places, scratch))) for p in batch], 0
 

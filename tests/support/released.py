@@ -18,15 +18,15 @@ from forecaster.core.forecast import write_csv
 from forecaster.core.horizon import HOURLY
 from forecaster.ensemble import model as models
 from forecaster.ensemble.groups import Group
-from forecaster.ensemble.training import train
 from forecaster.features.build import Moments
 from forecaster.features.examples import examples
+from forecaster.lifecycle.challenge import pack, put_on_trial
+from forecaster.lifecycle.champion import Champions
 from forecaster.models.base import Options
 from forecaster.models.registry import member_class
-from forecaster.pipeline.challenge import pack, put_on_trial
-from forecaster.pipeline.champion import Champions
 from forecaster.pipeline.issue import issue
 from forecaster.store import database, registry
+from forecaster.training.train import train
 from tests.support.feeds import feed
 from tests.support.weather import CHICAGO, FIRST, history
 

@@ -10,7 +10,7 @@ from forecaster.backtesting.report.evidence import Evidence
 from forecaster.core import sun
 from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.calendar import day_start, first_day, local_day, month_of
-from forecaster.core.clock import HOUR, hour_mark
+from forecaster.core.clock import HINDSIGHT, HOUR, hour_mark
 from forecaster.core.forecast import QUANTILES
 from forecaster.core.history import History
 from forecaster.core.horizon import HOURLY, MONTHLY, Horizon
@@ -26,7 +26,6 @@ _LEAST_HOURLY_SCALE = 30.0
 _LEAST_DAILY_CLEAR = 1.0
 """Mean W/m² below which a day or month is polar night."""
 _CLIMATE_LEVELS = (np.arange(100) + 0.5) / 100
-_HINDSIGHT = 2**40
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ def _record(history: History, horizon: Horizon, starts: Times) -> _Record:
     first = min([starts.min(), *(measured.start[0] for measured in series)])
     edges = _edges(int(first), int(starts.max()), horizon, history.site.timezone)
     start = edges[:-1]
-    watts = observed_watts(history, horizon, start, _HINDSIGHT).astype(float)
+    watts = observed_watts(history, horizon, start, HINDSIGHT).astype(float)
     clear = sun.over(history.site, start, edges[1:]).clear
     slot: Ints
     if horizon is HOURLY:

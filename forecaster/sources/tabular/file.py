@@ -17,7 +17,7 @@ from forecaster.sources.base import Rows
 from forecaster.sources.tabular.base import NoTable, Table
 from forecaster.sources.tabular.containers import open_tables
 from forecaster.sources.tabular.growth import QUIET, find_tail, is_fresh
-from forecaster.sources.tabular.reading import Reading, has_rows
+from forecaster.sources.tabular.parser import Reading, has_rows
 from forecaster.sources.tabular.schedule import Surroundings
 from forecaster.sources.tabular.text import TextTable
 

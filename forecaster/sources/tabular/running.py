@@ -8,7 +8,7 @@ import pandas as pd
 from forecaster.core.errors import InputError
 from forecaster.core.variables import RADIATION
 from forecaster.sources.base import Rows
-from forecaster.sources.grids import intervals
+from forecaster.sources.gridded import intervals
 
 _INTERVAL = ["start", "end", "run_time"]
 

@@ -32,7 +32,7 @@ CREATE TABLE part_rows (
     part INTEGER NOT NULL,
     variables TEXT NOT NULL, -- JSON
     count INTEGER NOT NULL,
-    data BLOB NOT NULL, -- zstd of little-endian columns: see source_rows.py
+    data BLOB NOT NULL, -- zstd of little-endian columns: see ingest/rows.py
     PRIMARY KEY (reading, block, part)
 );
 

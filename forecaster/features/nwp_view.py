@@ -1,0 +1,91 @@
+"""What one weather model had said by each issue time."""
+
+from functools import cached_property
+
+import numpy as np
+
+from forecaster.core.arrays import Floats, Ints, Times
+from forecaster.core.clock import DAY, HOUR
+from forecaster.core.history import Runs
+from forecaster.features import nanops
+from forecaster.features.past import USUAL_DAYS, Past
+from forecaster.features.timeline import DAYLIGHT, HIGHEST_INDEX
+
+BEHIND = USUAL_DAYS * 24
+AHEAD = 9 * 24
+_WEATHER_BEHIND = 48
+_LONGEST_RUN = 50 * DAY
+_OVERDUE = 2 * DAY
+"""When no run has come for so long, the last one is no longer trusted: members have seldom seen one so old."""
+
+
+class Outlook:
+    """Each hour around each issue time, from the newest usable run that has it."""
+
+    def __init__(self, past: Past, runs: Runs | None, variables: list[str], seen_until: Times) -> None:
+        self.past = past
+        reach = {"ghi": BEHIND} | dict.fromkeys(variables, _WEATHER_BEHIND)
+        values = {name: np.full((len(seen_until), back + AHEAD), np.nan, np.float32) for name, back in reach.items()}
+        self.age = np.full(len(seen_until), np.nan)
+        """Hours from the newest usable run to the issue time."""
+        if runs is not None:
+            self._overlay(values, runs, seen_until)
+        self.ghi = values.pop("ghi").clip(0)
+        """(issue, hour) from `BEHIND` hours before the issue time."""
+        self.weather = values
+        self.clear = past.timeline.sun.clear.astype(np.float32)[past.hour[:, None] + np.arange(-BEHIND, AHEAD)]
+        self.index = (self.ghi / np.maximum(self.clear, DAYLIGHT)).clip(0, HIGHEST_INDEX)
+
+    def _overlay(self, values: dict[str, Floats], runs: Runs, seen_until: Times) -> None:
+        timeline, hours = self.past.timeline, len(self.past.timeline.sun.clear)
+        oldest = self.past.issued.min() - BEHIND * DAY // 24 - _LONGEST_RUN
+        first, last = np.searchsorted(runs.run_time, [oldest, seen_until.max() - runs.delay], "right")
+        run_times, begins = np.unique(runs.run_time[first:last], return_index=True)
+        hour = timeline.hour_at(runs.start[first:last])
+        usable = np.searchsorted(run_times + runs.delay, seen_until, "right")
+        ends = np.append(begins, len(hour))
+        age = self.past.issued - np.append(np.nan, run_times)[usable]
+        abandoned = age > runs.delay + _OVERDUE
+        self.age = np.where(abandoned, np.nan, age / HOUR)
+        for name in values.keys() & runs.values.keys():
+            given = runs.values[name][first:last]
+            good = np.flatnonzero(~np.isnan(given) & (hour >= 0) & (hour < hours))
+            newest, done = np.full(hours, -1), 0
+            padded = np.append(given, np.nan)
+            around = np.arange(AHEAD - values[name].shape[1], AHEAD)
+            for count in np.unique(usable):
+                arrived = np.searchsorted(good, ends[count])
+                np.maximum.at(newest, hour[good[done:arrived]], good[done:arrived])
+                done, issues = arrived, usable == count
+                values[name][issues] = padded[newest[self.past.hour[issues, None] + around]]
+            values[name][abandoned, -AHEAD:] = np.nan
+
+    def weather_at(self, name: str, issue: Ints, ahead: Ints) -> Floats:
+        return self.weather[name][issue, (ahead + _WEATHER_BEHIND).clip(0, _WEATHER_BEHIND + AHEAD - 1)]
+
+    def index_at(self, issue: Ints, ahead: Ints) -> Floats:
+        return self.index[issue, (ahead + BEHIND).clip(0, BEHIND + AHEAD - 1)]
+
+    def index_over(self, issue: Ints, first: Ints, last: Ints, needed: float = 0.0) -> Floats:
+        """Return the index from `first` to `last` hours ahead, where the model has the `needed` share of the light."""
+        low, high = ((ahead + _WEATHER_BEHIND).clip(0, _WEATHER_BEHIND + AHEAD) for ahead in (first, last))
+        modelled, covered, clear = (sums[issue, high] - sums[issue, low] for sums in self._running_sums)
+        index = modelled / np.maximum(covered, DAYLIGHT)
+        enough = (covered > 0) & (covered >= needed * clear) & (last <= AHEAD)
+        return np.where(enough, index.clip(0, HIGHEST_INDEX), np.nan)
+
+    @cached_property
+    def _running_sums(self) -> list[Floats]:
+        """Of the model's radiation, of the clear sky where it has any, and of the clear sky."""
+        ghi, clear = self.ghi[:, BEHIND - _WEATHER_BEHIND :], self.clear[:, BEHIND - _WEATHER_BEHIND :]
+        series = (np.nan_to_num(ghi), clear * ~np.isnan(ghi), clear)
+        return [np.pad(values.cumsum(axis=1, dtype=float), ((0, 0), (1, 0))) for values in series]
+
+    @property
+    def by_hour_of_day(self) -> Floats:
+        """(issue, hours after the issue's hour of the day, day): the index of the past days."""
+        return self.index[:, :BEHIND].reshape(-1, USUAL_DAYS, 24).transpose(0, 2, 1)
+
+    def clear_index(self) -> Floats:
+        """Return (issue, hours after the issue's hour of the day): the index of the model's own clear hours."""
+        return nanops.quantiles(self.by_hour_of_day, 0.9)[0]

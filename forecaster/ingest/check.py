@@ -1,0 +1,111 @@
+"""Try the sources and the sink without touching the store."""
+
+import os
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Literal
+
+import pandas as pd
+
+from forecaster.config import Config, SiteSettings
+from forecaster.config.sources.base import SourceSettings
+from forecaster.core.clock import DAY, iso
+from forecaster.core.errors import ForecasterError
+from forecaster.ingest.quality import sun_check
+from forecaster.ingest.read import checked, failure_of
+from forecaster.sources.base import Part
+from forecaster.sources.registry import open_source
+
+_MOST_PARTS = 60
+_MOST_FAILURES = 3
+_ENOUGH = 30 * DAY
+
+
+@dataclass(frozen=True)
+class Result:
+    outcome: Literal["ok", "warning", "bad", "failed"]
+    """`bad` is a fault of the input or the settings, and `failed` something that could not be reached."""
+    subject: str
+    text: str
+
+
+def check_all(config: Config, sites: Sequence[SiteSettings], now: int) -> Iterator[Result]:
+    folder = next(path for path in (config.state_dir, *config.state_dir.parents) if path.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        yield Result("bad", "state_dir", f"{folder} is not a folder that this user may write to")
+    if config.training.recipes:
+        from forecaster.training.recipes import check_recipes
+
+        try:
+            check_recipes(config.training)
+        except ForecasterError as error:
+            yield _failed("training", error)
+    # Downloads go to a folder of their own: a cached copy would prove nothing about the provider.
+    with TemporaryDirectory() as cache:
+        for site in sites:
+            if not site.sources:
+                yield Result("warning", site.name, "has no sources, so its forecasts will be climatology")
+            for source in site.sources:
+                yield from _check_source(site, source, Path(cache), now)
+    if config.influxdb:
+        from forecaster.publish import influx
+
+        try:
+            yield Result("ok", "influxdb", influx.check(config.influxdb))
+        except ForecasterError as error:
+            yield _failed("influxdb", error)
+
+
+def _failed(subject: str, error: Exception) -> Result:
+    failure = failure_of(subject, error)
+    return Result("bad" if failure.bad_input else "failed", subject, failure.message)
+
+
+def _check_source(site: SiteSettings, settings: SourceSettings, cache: Path, now: int) -> Iterator[Result]:
+    """Read the newest parts: one of a weather model, and of measurements enough for the sun check."""
+    subject = f"{site.name}/{settings.id}"
+    if settings.doubt:
+        yield Result("warning", subject, settings.doubt)
+    try:
+        parts: deque[Part] = deque(open_source(settings, site.site, cache).parts(now, {}), _MOST_PARTS)
+    except Exception as error:  # Report whatever goes wrong, and go on to the next source.
+        yield _failed(subject, error)
+        return
+    frames: list[pd.DataFrame] = []
+    failures = 0
+    while parts and failures < _MOST_FAILURES and not _is_enough(frames):
+        part = parts.pop()
+        try:
+            batches = [checked(rows, part.name) for rows in part.read()]
+        except Exception as error:
+            failures += 1
+            yield _failed(subject, error)
+            continue
+        frames += [rows.frame for rows in batches if len(rows.frame)]
+        if rejected := sum(rows.rejected for rows in batches):
+            reason = next((reason for rows in batches for reason in rows.reasons), part.name)
+            yield Result("warning", subject, f"{rejected:,} rows would be set aside: {reason}")
+    if frames:
+        yield from _describe(site, subject, pd.concat(frames, ignore_index=True), now)
+    elif not failures:
+        yield Result("warning", subject, "has no rows yet")
+
+
+def _is_enough(frames: list[pd.DataFrame]) -> bool:
+    if not frames:
+        return False
+    span = max(frame["end"].max() for frame in frames) - min(frame["start"].min() for frame in frames)
+    return "run_time" in frames[0] or span >= _ENOUGH
+
+
+def _describe(site: SiteSettings, subject: str, frame: pd.DataFrame, now: int) -> Iterator[Result]:
+    variables = [str(name) for name in frame if name not in ("start", "end", "run_time") and frame[name].notna().any()]
+    period = f"{iso(frame['start'].min())} to {iso(frame['end'].max())}"
+    yield Result("ok", subject, f"read {len(frame):,} rows, {period}: {', '.join(variables) or 'no values'}")
+    if "run_time" not in frame and (ahead := int((frame["start"] > now).sum())):
+        yield Result("warning", subject, f"{ahead:,} rows lie in the future: check `timezone` and the logger's clock")
+    for finding in sun_check.check(frame, site.site):
+        yield Result("warning", subject, f"{finding.problem}: {finding.cure}")

@@ -1,0 +1,81 @@
+"""Read what is known about a site from the store."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from forecaster.config.settings import SiteSettings
+from forecaster.core.clock import DAY, HINDSIGHT
+from forecaster.core.history import History, Measured
+from forecaster.ingest.quality.entries import Entries, Flag, unpack
+from forecaster.ingest.quality.sensors import PATIENCE, Choice, Sensor, choose
+from forecaster.store import nwp, observations, source_state
+from forecaster.store.database import Store
+from forecaster.store.observations import Key
+from forecaster.store.source_state import BLOCK
+
+_LONGEST_PERIOD = 32 * DAY
+
+
+def load_history(store: Store, site: SiteSettings, since: int | None = None, until: int | None = None) -> History:
+    """Return the usable periods that overlap `since` to `until`, and the runs whose time lies there, ends included.
+
+    Delays, the order of sources and the quality settings are applied here, so they need no new ingest.
+    """
+    since, until = -HINDSIGHT if since is None else since, HINDSIGHT if until is None else until
+    steps: dict[str, dict[str, Measured]] = {step: {} for step in PATIENCE}
+    with store.snapshot():
+        for (step, variable), choice in _choices(store, site, since, until):
+            whole = choice.measured
+            first = choice.start[choice.end > since].min(initial=HINDSIGHT)
+            own = slice(*whole.start.searchsorted([first, until]))
+            if len(whole.start[own]):
+                steps[step][variable] = Measured(whole.start[own], whole.value[own], whole.known[own], whole.delay)
+        in_use = source_state.in_use(store, site.name)
+        sources = [(source, in_use[source.id]) for source in site.sources if source.id in in_use]
+        runs = {source.id: nwp.load(store, reading, since, until, source.delay) for source, reading in sources}
+        readings, block = [reading for _, reading in sources], until // BLOCK
+        has_days = any(observations.has_ghi(store, reading, "daily", HINDSIGHT) for reading in readings)
+        had_hours = any(
+            observations.has_ghi(store, reading, "hourly", block) or nwp.has_ghi(store, reading, block)
+            for reading in readings
+        )
+    models = {name: found for name, found in runs.items() if found}
+    has_hours = "ghi" in steps["hourly"] or any("ghi" in found.values for found in models.values())
+    daily_only = has_days and not (had_hours or has_hours)
+    return History(site.site, steps["hourly"], steps["daily"], steps["monthly"], models, daily_only)
+
+
+def flagged_radiation(store: Store, site: SiteSettings, since: int, until: int) -> Iterator[tuple[int, str]]:
+    """Yield the start and the flag of each flagged period that starts from `since` until before `until`."""
+    for _, choice in _choices(store, site, since, until, only="ghi"):
+        inside = (choice.start >= since) & (choice.start < until)
+        for name, flag in Flag.__members__.items():
+            yield from ((start, name.lower()) for start in choice.start[inside & (choice.flags & flag > 0)].tolist())
+
+
+def _choices(
+    store: Store, site: SiteSettings, since: int, until: int, only: str | None = None
+) -> Iterator[tuple[Key, Choice]]:
+    in_use = source_state.in_use(store, site.name)
+    sensors: dict[Key, list[Sensor]] = defaultdict(list)
+    for source in site.sources:
+        if source.id in in_use:
+            # Whether a source is waited for depends on what it gave just before; a month is filed under its end.
+            steps = {step: since - source.delay - patience - 2 * DAY for step, patience in PATIENCE.items()}
+            last = (until + _LONGEST_PERIOD) // BLOCK
+            stored = observations.load(
+                store, in_use[source.id], min(steps.values()) // BLOCK, last, steps["hourly"] // BLOCK
+            )
+            for key, blocks in stored.items():
+                if only in (None, key[1]):
+                    entries = unpack(blocks)
+                    sensors[key].append(Sensor(source, entries if key[0] == "hourly" else _one_for_a_period(entries)))
+    for key in sorted(sensors):
+        yield key, choose(site.site, site.quality, *key, sensors[key])
+
+
+def _one_for_a_period(entries: Entries) -> Entries:
+    entries = entries[np.lexsort((entries["known"], entries["start"]))]
+    return entries[np.diff(entries["start"], prepend=-HINDSIGHT) != 0]

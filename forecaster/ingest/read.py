@@ -1,0 +1,279 @@
+"""Read what is new at a site's sources into the store. It is safe to repeat, and to kill at any moment.
+
+numpy, pandas and pvlib take about a second to import, so they wait until there is something new.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import structlog
+
+from forecaster.config.settings import Config, SiteSettings
+from forecaster.config.sources.base import SourceSettings
+from forecaster.config.sources.gridded import GridFileSettings, OpenDataSettings
+from forecaster.core.errors import ForecasterError, InputError
+from forecaster.core.progress import Progress, part, silent
+from forecaster.sources.base import Part, Rows, Source
+from forecaster.sources.registry import open_source
+from forecaster.store import observations, source_state
+from forecaster.store.database import Store
+from forecaster.store.source_state import PartState
+
+RULES = 1
+"""Raise this when regridding or a flag changes, and the next ingest derives every hour again."""
+_APPLIED_ON_LOADING = {"name", "delay", "backup"}
+_HOW_TO_FETCH = {
+    "path",
+    "url",
+    "email",
+    "org",
+    "token_env",
+    "token_file",
+    "run_hours",
+    "max_lead",
+    "variables",
+    "encoding",
+}
+"""These change which rows can be had, but not what a row says."""
+_EARLIEST, _LATEST = -(2**33), 2**33
+_REASONS_SHOWN = 5
+
+log = structlog.get_logger()
+
+Listing = Callable[[Source[Any], Mapping[str, str]], Iterable[Part]]
+
+
+@dataclass(frozen=True)
+class Failure:
+    part: str
+    message: str
+    bad_input: bool
+    """Otherwise the part could not be had, and is tried again."""
+
+
+@dataclass
+class SourceReport:
+    id: str
+    rows: int = 0
+    """New or changed."""
+    rejected: int = 0
+    failures: list[Failure] = field(default_factory=list)
+    set_aside: list[Failure] = field(default_factory=list)
+    """Parts that failed an earlier ingest, and have not changed since."""
+
+    def __str__(self) -> str:
+        counts = {"rejected": self.rejected, "failed": len(self.failures), "still set aside": len(self.set_aside)}
+        notes = "".join(f", {count:,} {what}" for what, count in counts.items() if count)
+        return f"{self.id}: {self.rows:,} new or changed rows{notes}"
+
+
+@dataclass
+class IngestReport:
+    sources: list[SourceReport] = field(default_factory=list)
+    changed: tuple[int, int] | None = None
+    """From the start of the first to the end of the last observed period that changed, but no later than now."""
+
+    @property
+    def failures(self) -> list[Failure]:
+        return [failure for source in self.sources for failure in source.failures]
+
+    @property
+    def failed(self) -> bool:
+        return bool(self.failures)
+
+    @property
+    def failure(self) -> str:
+        """The first few failures' messages."""
+        return describe(self.failures)
+
+
+def describe(failures: list[Failure]) -> str:
+    more = [f"and {len(failures) - _REASONS_SHOWN} more: see the log"] if len(failures) > _REASONS_SHOWN else []
+    return "\n".join([*(failure.message for failure in failures[:_REASONS_SHOWN]), *more])
+
+
+def ingest(store: Store, site: SiteSettings, now: int, progress: Progress = silent) -> IngestReport:
+    """Read every source. Bad input costs its own row or part, and is reported rather than raised."""
+    for name in source_state.in_use(store, site.name).keys() - {source.id for source in site.sources}:
+        source_state.use(store, site.name, name, None)
+    return read_sources(store, site, site.sources, lambda source, seen: source.parts(now, seen), now, progress)
+
+
+def read_sources(
+    store: Store,
+    site: SiteSettings,
+    sources: tuple[SourceSettings, ...],
+    listing: Listing,
+    now: int,
+    progress: Progress,
+    *,
+    routine: bool = True,
+) -> IngestReport:
+    """A `routine` pass lists all that a source has now, so its outcome is kept as the source's health."""
+    report, changed = IngestReport(), []
+    for number, settings in enumerate(sources):
+        share = part(progress, number / len(sources), (number + 1) / len(sources))
+        reader = _Reader(store, site, settings)
+        reader.read(listing, part(share, 0, 0.7), routine)
+        changed += reader.finish(now, part(share, 0.7, 1))
+        report.sources.append(reader.report)
+    _count_flags(store, site, changed)
+    if past := [(first, min(last, now)) for first, last in changed if first < now]:
+        report.changed = min(first for first, _ in past), max(last for _, last in past)
+    return report
+
+
+def share_downloads(config: Config) -> None:
+    """Make every site known before the first is read, so that a file that they share is decoded once for all."""
+    gridded = GridFileSettings | OpenDataSettings
+    if sites := [site for site in config.sites if any(isinstance(source, gridded) for source in site.sources)]:
+        from forecaster.sources.gridded.extracts import announce_sites
+
+        announce_sites(cache_folder(config.state_dir), sites)
+
+
+def cache_folder(state_dir: Path) -> Path:
+    return state_dir / "downloads"
+
+
+def checked(rows: Rows, name: str) -> Rows:
+    """Set aside rows whose times no source should give."""
+    frame = rows.frame
+    sound = (frame["end"] - frame["start"]).between(0, _LATEST // 16)
+    for column in {"start", "end", "run_time"} & set(frame):
+        sound &= frame[column].between(_EARLIEST, _LATEST)
+    if sound.all():
+        return rows
+    reason = f"{name}: a row ends before it starts, or lies centuries away: check the time column"
+    return Rows(frame[sound], rows.rejected + int((~sound).sum()), [*rows.reasons, reason])
+
+
+def failure_of(name: str, error: Exception) -> Failure:
+    if isinstance(error, ForecasterError):
+        return Failure(name, str(error), isinstance(error, InputError))
+    log.error("a reader broke", part=name, exc_info=error)
+    return Failure(name, f"{name}: could not be read: {type(error).__name__}: {error}", bad_input=False)
+
+
+def _digest(*things: object) -> str:
+    return hashlib.sha256(json.dumps(things, sort_keys=True, default=str).encode()).hexdigest()[:16]
+
+
+class _Reader:
+    """One pass over one source."""
+
+    def __init__(self, store: Store, site: SiteSettings, settings: SourceSettings) -> None:
+        self.store, self.site, self.settings = store, site, settings
+        self.report = SourceReport(settings.id)
+        self.log = log.bind(site=site.name, source=settings.id)
+        # Without defaults, so that a setting added by a later version changes nothing.
+        given = settings.model_dump(exclude=_APPLIED_ON_LOADING, exclude_defaults=True)
+        meaning = {name: value for name, value in given.items() if name not in _HOW_TO_FETCH}
+        self.reading = source_state.reading_for(store, site.name, settings.id, _digest(meaning))
+        self.read_with = _digest(given, asdict(site.site))
+
+    def read(self, listing: Listing, progress: Progress, routine: bool) -> None:
+        before = source_state.parts(self.store, self.reading)
+        current = {name: state for name, state in before.items() if state.settings == self.read_with}
+        seen = {name: state.fingerprint for name, state in current.items() if not state.error}
+        listed = set()
+        for done, offered in enumerate(self._list(listing, seen)):
+            listed.add(offered.name)
+            state = current.get(offered.name)
+            if not state or state.fingerprint != offered.fingerprint:
+                progress(f"reading {self.site.name}/{self.settings.id}", done / (done + 10))
+                self._read_part(offered, state.rejected if state else 0)
+            elif state.error:
+                self.report.set_aside.append(Failure(offered.name, state.error, bad_input=True))
+        if routine:
+            lasting = [f.message for f in self.report.failures if not f.bad_input or f.part == self.settings.id]
+            source_state.set_error(self.store, self.reading, lasting[0] if lasting else None)
+            for name in before.keys() - listed:
+                if before[name].error and not lasting:
+                    source_state.forget_error(self.store, self.reading, name)
+
+    def _list(self, listing: Listing, seen: Mapping[str, str]) -> Iterator[Part]:
+        try:
+            yield from listing(open_source(self.settings, self.site.site, cache_folder(self.store.state_dir)), seen)
+        except Exception as error:  # One source's fault must not stop the others.
+            self._fail(self.settings.id, error)
+
+    def _fail(self, name: str, error: Exception) -> Failure:
+        failure = failure_of(name, error)
+        self.report.failures.append(failure)
+        self.log.warning("bad input" if failure.bad_input else "could not be had", why=failure.message)
+        return failure
+
+    def _read_part(self, offered: Part, rejected_before: int) -> None:
+        from forecaster.ingest.rows import Staged
+
+        staged, rejected, continued = Staged(), 0, False
+        reasons: list[str] = []
+        try:
+            for rows in offered.read():
+                continued |= rows.continues
+                rows = checked(rows, offered.name)
+                staged.add(rows.frame)
+                rejected += rows.rejected
+                reasons += rows.reasons
+        except Exception as error:  # Nor may one part's stop the rest.
+            if (failure := self._fail(offered.name, error)).bad_input:
+                state = PartState(offered.fingerprint, self.read_with, error=failure.message)
+                Staged().commit(self.store, self.reading, offered.name, state)
+            return
+        state = PartState(offered.fingerprint, self.read_with, rejected + (rejected_before if continued else 0))
+        self.report.rows += staged.commit(self.store, self.reading, offered.name, state)
+        self.report.rejected += rejected
+        if rejected:
+            self.log.warning("rows set aside", part=offered.name, rows=rejected, why=reasons[:_REASONS_SHOWN])
+
+    def finish(self, now: int, progress: Progress) -> list[tuple[int, int]]:
+        """Derive hours from the rows, and put the reading to use. Return the stretches that changed."""
+        store, site, reading = self.store, self.site.site, self.reading
+        source_state.derive_for(store, reading, _digest(asdict(site), RULES))
+        changed = []
+        if source_state.pending(store, reading):
+            from forecaster.ingest.derive import derive, sun_findings
+
+            if self.settings.doubt:
+                self.log.warning(self.settings.doubt)
+            changed = derive(store, site, reading, f"checking {site.name}/{self.settings.id}", progress)
+            if changed and source_state.claim_sun_check(store, reading, now):
+                for finding in sun_findings(store, site, reading, now):
+                    self.log.warning("the data and the sun disagree", problem=finding.problem, cure=finding.cure)
+        former = source_state.in_use(store, site.name).get(self.settings.id)
+        if former == reading:
+            return changed
+        rows = source_state.row_count(store, reading)
+        if former is not None:
+            if not rows and (failures := self.report.failures + self.report.set_aside):
+                # New settings that read nothing are more likely a slip than a wish to forget everything.
+                source_state.set_error(store, former, failures[0].message)
+                return []
+            former_rows = source_state.row_count(store, former)
+            self.log.warning(
+                "the settings now give rows another meaning: those read before count only if the settings go back",
+                rows_before=former_rows,
+                rows_now=rows,
+            )
+            changed += source_state.extent(store, former) + source_state.extent(store, reading)
+        source_state.use(store, site.name, self.settings.id, reading)
+        return changed
+
+
+def _count_flags(store: Store, site: SiteSettings, changed: list[tuple[int, int]]) -> None:
+    sources = [source.model_dump(include=_APPLIED_ON_LOADING) for source in site.sources]
+    settings = _digest(site.quality.model_dump(), sources, source_state.in_use(store, site.name))
+    if observations.flagged_under(store, site.name) != settings:
+        changed = [(2 * _EARLIEST, 2 * _LATEST)]
+    if changed:
+        from forecaster.ingest.history import flagged_radiation
+
+        since, until = min(first for first, _ in changed), max(last for _, last in changed)
+        observations.save_flagged(
+            store, site.name, settings, since, until, list(flagged_radiation(store, site, since, until))
+        )

@@ -1,0 +1,1 @@
+"""When to retrain, whether to promote, and which version is in use."""

@@ -1,0 +1,175 @@
+"""Carry out retraining requests."""
+
+from __future__ import annotations
+
+import sqlite3
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
+
+import structlog
+
+from forecaster.config import Config, SiteSettings
+from forecaster.core.errors import ForecasterError
+from forecaster.core.executors import Executor, open_executor
+from forecaster.lifecycle.champion import Champions
+from forecaster.store import registry, requests
+from forecaster.store.database import Store
+from forecaster.store.manifest import Files
+from forecaster.store.paths import work_folder
+from forecaster.store.requests import Outcome, Request
+
+if TYPE_CHECKING:
+    from forecaster.lifecycle.challenge import Challenge, Challenger
+
+log = structlog.get_logger()
+
+
+def run_request(config: Config, request_id: int, now: int) -> Request:
+    """Train, judge and perhaps promote, and return the request as it then stands. A failure is recorded, not raised."""
+    return run_requests(config, [request_id], now)[0]
+
+
+def run_requests(config: Config, request_ids: Sequence[int], now: int) -> list[Request]:
+    """Run several requests side by side on the fleet. One whose site another process is training is left alone."""
+    with Store(config.state_dir) as store:
+        try:
+            executor = open_executor(config.fleet.scheduler, config.fleet.workers)
+        except ForecasterError as error:
+            for request, lock in _claim(store, request_ids):
+                with lock:
+                    _fail(store, request, now, error)
+        else:
+            _run_on(executor, store, config, request_ids, now)
+        return [requests.get(store, request_id) for request_id in request_ids]
+
+
+def _claim(store: Store, request_ids: Sequence[int]) -> Iterator[tuple[Request, BinaryIO]]:
+    for request_id in request_ids:
+        if lock := requests.claim(store, request_id):
+            yield requests.get(store, request_id), lock
+
+
+def _run_on(executor: Executor, store: Store, config: Config, request_ids: Sequence[int], now: int) -> None:
+    from forecaster.lifecycle.challenge import run_challenge
+
+    under_way: deque[tuple[Request, BinaryIO]] = deque()
+    # A lone site at full effort is mostly tuning, so it is trained here and the cluster takes its trials.
+    here = not executor.shares_disk and [requests.get(store, each).effort for each in request_ids] == ["full"]
+
+    def tasks() -> Iterator[Challenge]:
+        for request, lock in _claim(store, request_ids):
+            locks.enter_context(lock)
+            try:
+                task = _prepare(store, config, request, now, here or executor.shares_disk)
+            except Exception as error:  # One site's trouble must not stop the others.
+                with lock:
+                    _fail(store, request, now, error)
+                continue
+            under_way.append((request, lock))
+            yield task
+
+    with ExitStack() as locks, executor:
+        local = (partial(run_challenge, task, executor) for task in tasks())
+        for outcome in local if here else executor.outcomes(run_challenge, tasks()):
+            request, lock = under_way.popleft()
+            with lock:
+                try:
+                    _conclude(store, config, request, outcome(), now)
+                except Exception as error:
+                    _fail(store, request, now, error)
+
+
+def _prepare(store: Store, config: Config, request: Request, now: int, shares_disk: bool) -> Challenge:
+    from forecaster.ingest.history import load_history
+    from forecaster.lifecycle.challenge import Challenge
+
+    site = config.select_one(request.site)
+    requests.report(store, request.id, "reading the history", 0.0)
+    history = load_history(store, site, until=now)
+    version = files = None
+    if champion := Champions().get(store, site):
+        version = champion.version
+        _, files = registry.read(store, registry.find(store, site.name, version))
+    task = Challenge(history, now, config.training, request.effort, version, files)
+    if not shares_disk:
+        requests.report(store, request.id, "training on the cluster", 0.0)
+        return task
+    work_dir = work_folder(store.state_dir, site.name)
+    work_dir.mkdir(parents=True, exist_ok=True)
+    return replace(task, work_dir=work_dir, progress=_Reporter(store.state_dir, request.id))
+
+
+@dataclass
+class _Reporter:
+    """Writes progress to the store, from whichever process trains."""
+
+    state_dir: Path
+    request_id: int
+    _activity: str = ""
+    _done: float = 0.0
+
+    def __call__(self, activity: str, done: float) -> None:
+        if activity != self._activity or abs(done - self._done) >= 0.01:
+            self._activity, self._done = activity, done
+            with suppress(sqlite3.Error, ForecasterError), Store(self.state_dir) as store:
+                requests.report(store, self.request_id, activity, done)
+
+
+def _conclude(store: Store, config: Config, request: Request, challenger: Challenger, now: int) -> None:
+    def finish(entry: registry.Version) -> None:
+        outcome: Outcome = "promoted" if entry.standing == "promoted" else "rejected"
+        requests.finish(store, request.id, now, outcome, entry.reason, entry.version)
+
+    admit(store, config, config.select_one(request.site), challenger, now, finish)
+
+
+def admit(
+    store: Store,
+    config: Config,
+    site: SiteSettings,
+    challenger: Challenger,
+    now: int,
+    with_it: Callable[[registry.Version], None] = lambda entry: None,
+) -> registry.Version:
+    """Store a judged challenger and act on its verdict. `with_it` writes in the same transaction."""
+    while True:
+        with store.transaction():
+            champion = registry.champion(store, site.name)
+            if (champion.version if champion else None) == challenger.judged_against:
+                standing: registry.Standing = "promoted" if challenger.promote else "rejected"
+                version = registry.add(
+                    store, site.name, challenger.manifest, challenger.files, now, standing, challenger.reason
+                )
+                entry = registry.find(store, site.name, version)
+                with_it(entry)
+                break
+        # The champion changed meanwhile, so the verdict was against the wrong one.
+        challenger = judge_here(store, site, challenger.files, now)
+    log.info(f"model {standing}", site=site.name, version=version, reason=challenger.reason)
+    registry.prune(store, site.name, config.retention.models)
+    return entry
+
+
+def judge_here(store: Store, site: SiteSettings, files: Files, now: int) -> Challenger:
+    from forecaster.ingest.history import load_history
+    from forecaster.lifecycle.challenge import put_on_trial
+
+    champion = Champions().get(store, site)
+    entry = registry.champion(store, site.name)
+    if (champion.version if champion else None) != (entry.version if entry else None):
+        raise ForecasterError(f"the model in use at {site.name} changed during the trial: try again")
+    return put_on_trial(files, champion, load_history(store, site, until=now), now)
+
+
+def _fail(store: Store, request: Request, now: int, error: Exception) -> None:
+    from forecaster.training.split import NotEnoughData
+
+    expected = isinstance(error, ForecasterError)
+    reason = str(error) if expected else f"{type(error).__name__}: {error}"
+    log.error("retraining failed", site=request.site, reason=reason, exc_info=None if expected else error)
+    requests.finish(store, request.id, now, "too little data" if isinstance(error, NotEnoughData) else "failed", reason)

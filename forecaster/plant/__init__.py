@@ -1,0 +1,1 @@
+"""From radiation to a plant's output."""

@@ -1,0 +1,1 @@
+"""Weather and climate models' grids, from files or from their providers."""

@@ -1,0 +1,116 @@
+"""Model output in files: for `inspect`, and as a source."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import ClassVar, NamedTuple, NoReturn, TypeVar
+
+from forecaster.config.sources.gridded import GridFileSettings, check_averaging
+from forecaster.core.clock import iso
+from forecaster.core.errors import ForecasterError, InputError
+from forecaster.sources import files
+from forecaster.sources.base import Part, Rows, Source
+from forecaster.sources.gridded import child
+from forecaster.sources.gridded.extracts import NO_RUN, Extracts
+from forecaster.sources.gridded.fields import NEEDS_PLACE
+from forecaster.sources.hints import Hints
+
+SettingsT = TypeVar("SettingsT", bound=GridFileSettings)
+_INDEXES = (".idx", ".index")
+
+
+def read_files(decoder: child.Decoder, paths: Sequence[Path], hints: Hints) -> list[Rows]:
+    from forecaster.sources.gridded.rows import to_rows
+
+    if (hints.latitude is None) != (hints.longitude is None):
+        raise InputError(f"{paths[0]}: {NEEDS_PLACE}")
+    try:
+        averaging = hints.averaging and check_averaging(hints.averaging)
+    except ValueError as error:
+        raise InputError(f"--averaging: {error}") from None
+    place = None if hints.latitude is None or hints.longitude is None else (hints.latitude, hints.longitude)
+    extracts = {str(path): found[0] for path, found in zip(paths, child.decode(decoder, paths, [place]), strict=True)}
+    return to_rows(extracts, place, averaging)
+
+
+class _File(NamedTuple):
+    first_run: int
+    last_run: int
+    path: Path
+    fingerprint: str
+
+
+def _key(path: Path, fingerprint: str) -> str:
+    return f"{str(path)!a}:{fingerprint}"
+
+
+def _groups(found: list[_File]) -> Iterator[list[_File]]:
+    """Gather the files that share a run."""
+    group: list[_File] = []
+    reach = NO_RUN
+    for file in sorted(found):
+        if group and file.first_run > reach:
+            yield group
+            group = []
+        group.append(file)
+        reach = max(reach, file.last_run)
+    if group:
+        yield group
+
+
+def _fingerprint(group: list[_File], seen: str | None) -> str:
+    """Change with any new or changed file, but not when old ones are cleared away, which would coarsen the run."""
+    marks = [hashlib.blake2s(_key(file.path, file.fingerprint).encode(), digest_size=5).hexdigest() for file in group]
+    return seen if seen and set(marks) <= set(seen.split()) else " ".join(sorted(marks))
+
+
+def _fail(error: ForecasterError) -> NoReturn:
+    raise error
+
+
+class GridFileSource(Source[SettingsT]):
+    """A part is a run, however many files it has. Only its content tells a file's run, so listing decodes new files."""
+
+    decoder: ClassVar[child.Decoder]
+
+    @property
+    def _extracts(self) -> Extracts:
+        place = (self.site.latitude, self.site.longitude)
+        return Extracts(self.cache, place, f"{self.decoder}:{str(self.settings.path)!a}")
+
+    def parts(self, now: int, seen: Mapping[str, str]) -> Iterator[Part]:
+        extracts = self._extracts
+        extracts.announce()
+        paths = [path for path in files.find_files(self.settings.path) if path.suffix not in _INDEXES]
+        listed = {_key(path, mark): (path, mark) for path in paths if (mark := files.fingerprint(path))}
+        extracts.keep(list(listed))
+        known, passing = extracts.known(), {}
+        if new := {key: path for key, (path, _) in listed.items() if key not in known}:
+            passing = extracts.decode(self.decoder, new)
+            known = extracts.known()
+        good = []
+        for key, (path, mark) in listed.items():
+            if key in passing:
+                yield Part(str(path), mark, partial(_fail, ForecasterError(f"{path}: {passing[key]}")))
+            elif runs := known.get(key):
+                good.append(_File(*runs, path, mark))
+            else:
+                yield Part(str(path), mark, partial(self._read, [_File(0, 0, path, mark)]))
+        for group in _groups(good):
+            name = "files with no run time" if group[0].first_run == NO_RUN else f"run {iso(group[0].first_run)}"
+            yield Part(name, _fingerprint(group, seen.get(name)), partial(self._read, group))
+
+    def _read(self, group: list[_File]) -> Iterator[Rows]:
+        from forecaster.sources.gridded.rows import to_rows
+
+        loaded = self._extracts.load([_key(file.path, file.fingerprint) for file in group])
+        extracts = {str(file.path): extract for file, extract in zip(group, loaded, strict=True)}
+        for rows in to_rows(extracts, (self.site.latitude, self.site.longitude), self.settings.averaging):
+            yield rows if "run_time" in rows.frame else _as_predictors(rows)
+
+
+def _as_predictors(rows: Rows) -> Rows:
+    """A reanalysis or a climate model must never pass for a measurement."""
+    return replace(rows, frame=rows.frame.rename(columns=lambda c: c if c in ("start", "end") else f"model_{c}"))

@@ -1,0 +1,127 @@
+"""Turn the fields of one or more files into rows."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from forecaster.core.clock import iso
+from forecaster.core.errors import InputError
+from forecaster.sources.base import Rows
+from forecaster.sources.gridded import intervals
+from forecaster.sources.gridded.fields import Extract, Field, Place
+from forecaster.sources.records import REASONS
+
+_BRIGHTEST = 1500.0
+_INTERVAL = ["run", "start", "end"]
+
+
+def to_rows(extracts: Mapping[str, Extract], place: Place | None, averaging: str | None = None) -> list[Rows]:
+    """Join extracts, by file name. Rows with a run time and rows without one come apart; a bad file is counted."""
+    problems = [
+        f"{name}: {problem}"
+        for name, extract in extracts.items()
+        for problem in ([extract["error"]] if "error" in extract else extract.get("problems", []))
+    ]
+    found = [field for extract in extracts.values() for field in extract.get("fields", [])]
+    if not found:
+        raise InputError(problems[0])
+    name = next(name for name, extract in extracts.items() if extract.get("fields"))
+    fields = pd.DataFrame(found, columns=Field._fields).astype({"run": float, "start": float, "end": float})
+    try:
+        fields = _possible(intervals.separate(_started(fields, name, place, averaging)), name, problems)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    if fields.empty:
+        raise InputError(f"{name}: holds only totals at the start of a run, which cover no time")
+    frame = _combined(fields)
+    forecasts = frame["run"].notna()
+    frames = [frame[forecasts].rename(columns={"run": "run_time"}), frame[~forecasts].drop(columns="run")]
+    first, *rest = (_tidy(part) for part in frames if len(part))
+    return [Rows(first, len(problems), problems[:REASONS]), *map(Rows, rest)]
+
+
+def _started(fields: pd.DataFrame, name: str, place: Place | None, averaging: str | None) -> pd.DataFrame:
+    radiation = fields["variable"] == "ghi"
+    # Totals are so often mislabelled that the operator's word counts for more than the file's.
+    unsaid = fields["start"].isna() | (fields["total"] & (averaging not in (None, "instant")))
+    if (unsaid & radiation).any():
+        averaging = averaging or intervals.infer_averaging(name, fields[unsaid & radiation], place)
+    if not unsaid.any():
+        return fields
+    return pd.concat(
+        [fields[~unsaid], intervals.with_starts(fields[unsaid], averaging or "instant")], ignore_index=True
+    )
+
+
+def _possible(fields: pd.DataFrame, name: str, problems: list[str]) -> pd.DataFrame:
+    """Clip what rounding has put out of range, and set aside radiation that rounding cannot explain."""
+    value, radiation = fields["value"], fields["variable"] == "ghi"
+    floor = np.where(fields["total"], -intervals.ROUNDING_OF_TOTALS, -intervals.ROUNDING)
+    wrong = radiation & ~((value >= floor) & (value <= _BRIGHTEST))
+    causes = [f"radiation comes to {row.value:.0f} W/m² up to {iso(row.end)}" for row in fields[wrong].itertuples()]
+    if wrong.sum() > max(1, 0.1 * radiation.sum()):
+        raise InputError(f"{causes[0]}, so it is not averaged as it seemed: {intervals.CURE}")
+    problems += [f"{name}: {cause}" for cause in causes]
+    value = value.mask(radiation, value.clip(lower=0)).mask(fields["variable"] == "cloud_cover", value.clip(0, 100))
+    return fields.assign(value=value)[~wrong]
+
+
+def _combined(fields: pd.DataFrame) -> pd.DataFrame:
+    """Return one row for each interval: the mean of the members, from the finest grid."""
+    keys = [*_INTERVAL, "spacing", "member"]
+    wide = fields.groupby([*keys, "variable"], dropna=False)["value"].last().unstack("variable")
+    means = _derived(wide).groupby([*_INTERVAL, "spacing"], dropna=False).mean()
+    if {"wind_u", "wind_v"} <= set(means):
+        direction = np.degrees(np.arctan2(-means["wind_u"], -means["wind_v"])) % 360
+        means["wind_direction"] = direction.fillna(means.get("wind_direction", np.nan))
+    means = means.drop(columns=["wind_u", "wind_v", "wind_turn"], errors="ignore")
+    frame = means.groupby(_INTERVAL, dropna=False).first().reset_index()
+    for variable in means.columns:
+        frame[variable] = frame[variable].where(_chosen(frame, variable))
+    return frame.dropna(how="all", subset=means.columns)
+
+
+def _derived(wide: pd.DataFrame) -> pd.DataFrame:
+    if "wind_direction" in wide and "wind_speed" in wide and "wind_u" not in wide:
+        # Members' directions are averaged as vectors.
+        angle, speed = np.radians(wide["wind_direction"]), wide["wind_speed"].clip(lower=1e-6)
+        wide = wide.assign(wind_u=-speed * np.sin(angle), wind_v=-speed * np.cos(angle))
+    if "wind_u" in wide and "wind_v" in wide:
+        u, v, turn = wide["wind_u"], wide["wind_v"], wide["wind_turn"].fillna(0) if "wind_turn" in wide else 0
+        wide = wide.assign(
+            wind_u=u * np.cos(turn) - v * np.sin(turn),
+            wind_v=u * np.sin(turn) + v * np.cos(turn),
+            wind_speed=np.hypot(u, v).fillna(wide.get("wind_speed", np.nan)),
+        )
+    if "temp_air" in wide and "temp_dew" in wide:
+        # The Magnus formula, with the WMO's coefficients.
+        dew, air = (17.62 * wide[name] / (243.12 + wide[name]) for name in ("temp_dew", "temp_air"))
+        humidity = (100 * np.exp(dew - air)).clip(upper=100)
+        wide["relative_humidity"] = wide.get("relative_humidity", humidity).fillna(humidity)
+    return wide
+
+
+def _chosen(frame: pd.DataFrame, variable: str) -> pd.Series:
+    """Where a run has a variable both ways, keep means of radiation and instants of the rest; and let none overlap."""
+    chosen = frame[variable].notna()
+    preferred = chosen & ((frame["start"] < frame["end"]) == (variable == "ghi"))
+    run = frame["run"].fillna(-np.inf)
+    chosen &= preferred | ~preferred.groupby(run).transform("any")
+    for _, spans in frame[chosen & (frame["start"] < frame["end"])].groupby(run):
+        start, end = spans["start"].to_numpy(), spans["end"].to_numpy()
+        if (start[1:] >= np.maximum.accumulate(end)[:-1]).all():
+            continue
+        kept = np.zeros(len(spans), bool)
+        for row in np.argsort(end - start, kind="stable"):
+            kept[row] = not (kept & (start < end[row]) & (end > start[row])).any()
+        chosen[spans.index[~kept]] = False
+    return chosen
+
+
+def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
+    times = [column for column in ("start", "end", "run_time") if column in frame]
+    values = frame.drop(columns=times).dropna(axis="columns", how="all")
+    ordered = sorted(values.columns, key=lambda name: name != "ghi")
+    tidy = pd.concat([frame[times].astype(np.int64), values[ordered]], axis="columns").rename_axis(columns=None)
+    return tidy.sort_values(times[::-1], ignore_index=True)

@@ -1,1 +1,0 @@
-"""What the sources of gridded model output share."""

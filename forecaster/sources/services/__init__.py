@@ -1,0 +1,1 @@
+"""Data services and their own file formats."""

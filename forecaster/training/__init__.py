@@ -1,0 +1,1 @@
+"""Split the history, fit and tune the members, and assemble a model."""

@@ -1,0 +1,129 @@
+"""Train a site's ensemble.
+
+The measured days fall in three parts. Members are fitted on the first and judged on the second, which gives the
+weights and the calibration; the chosen ones are then fitted again on both. The newest days are left for the trial.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from forecaster.config.training import Effort, TrainingSettings
+from forecaster.core.clock import DAY
+from forecaster.core.errors import InputError
+from forecaster.core.executors import Executor
+from forecaster.core.history import History
+from forecaster.core.horizon import Horizon
+from forecaster.core.progress import Progress, part, silent
+from forecaster.decomposition.settings import MemdSettings
+from forecaster.ensemble.calibration import allowance, allowance_for_months, fit_corrections
+from forecaster.ensemble.choice import choose
+from forecaster.ensemble.forecasting import horizons_of, predict
+from forecaster.ensemble.groups import cells_of, nwp_cells
+from forecaster.ensemble.model import UNNAMED, Model
+from forecaster.features.examples import examples, training_moments
+from forecaster.features.modes import ModeCache, sample_windows
+from forecaster.features.spec import FeatureSpec, choose_inputs
+from forecaster.features.table import Examples
+from forecaster.models.registry import REFERENCES
+from forecaster.training.fitter import Workshop
+from forecaster.training.split import Split
+
+_RETUNE_AFTER = 365 * DAY
+_SHARE_OF_TIME = {"hourly": 0.8, "daily": 0.15, "monthly": 0.05}
+
+
+def train(
+    history: History,
+    until: int,
+    settings: TrainingSettings,
+    effort: Effort,
+    *,
+    previous: Model | None = None,
+    work_dir: Path | None = None,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> Model:
+    """Train on what was known by `until`. `work_dir` keeps decompositions, and unfinished work, for the next time.
+
+    Tuning trials run on the `executor`, or else in this process.
+    """
+    if settings.alone == "nwp" and not history.nwp:
+        raise InputError(f"{history.site.name} has no weather model, so the member nwp cannot run alone: add a source")
+    history = history.as_of(until)
+    workshop = Workshop(settings, effort, work_dir, executor)
+    until = workshop.resume(until)
+    split = Split.of(history, until)
+    model = Model(history.site, UNNAMED, effort, split.first, split.trial, split.validation_days, alone=workshop.alone)
+    model.spec = choose_inputs(replace(history, nwp={name: history.nwp[name] for name in split.nwp}), split.trial)
+    if settings.memd != "off":
+        progress("tuning the decomposition", 0.0)
+        memd, model.memd_tuned = _decomposition(history, model.spec, split, settings, effort, previous)
+        model.spec = replace(model.spec, memd=memd)
+
+    progress("building features", 0.05)
+    cache = ModeCache(work_dir / "modes.cache" if work_dir else None)
+    moments = training_moments(history, split.first, split.trial)
+    by_horizon = examples(history, model.spec, moments, horizons_of(history), until, cache)
+    cache.save()
+
+    by_horizon = {horizon: rows.take(rows.features.periods.end <= split.trial) for horizon, rows in by_horizon.items()}
+    stages = ((rows.take(rows.features.periods.end <= split.validation), rows) for rows in by_horizon.values())
+    workshop.secure(stages, part(progress, 0.2, 0.2))
+    done, whole = 0.2, sum(_SHARE_OF_TIME[horizon.name] for horizon in by_horizon)
+    for horizon, rows in by_horizon.items():
+        share = 0.8 * _SHARE_OF_TIME[horizon.name] / whole
+        _train_horizon(model, horizon, rows, split, workshop, part(progress, done, done + share))
+        done += share
+    model.corrections = model.corrections + allowance(split.fitted_days) + allowance_for_months()
+    model.dropped = workshop.finish()
+    return model
+
+
+def _decomposition(
+    history: History,
+    spec: FeatureSpec,
+    split: Split,
+    settings: TrainingSettings,
+    effort: Effort,
+    previous: Model | None,
+) -> tuple[MemdSettings, int | None]:
+    """Return the settings of the decomposition, and when they were tuned."""
+    if settings.memd == "fixed":
+        return MemdSettings(), None
+    tuned_lately = previous and previous.memd_tuned and split.trial - previous.memd_tuned < _RETUNE_AFTER
+    if previous and previous.spec.memd and tuned_lately and effort != "full":
+        return previous.spec.memd, previous.memd_tuned
+    from forecaster.decomposition.tuning import tune
+
+    return tune(sample_windows(history, spec, split.first, split.validation), settings.seed), split.trial
+
+
+def _train_horizon(
+    model: Model, horizon: Horizon, rows: Examples, split: Split, workshop: Workshop, progress: Progress
+) -> None:
+    periods = rows.features.periods
+    early, later = rows.take(periods.end <= split.validation), rows.take(periods.issued >= split.validation)
+    if not len(rows):
+        return
+    chosen = {*REFERENCES, model.alone}
+    if len(early) and len(later):
+        candidates = workshop.audition(early, part(progress, 0, 0.4))
+        modelled = rows.take(~np.isnan(periods.nwp)).days
+        if not model.spec.nwp and modelled:
+            # Too short a record to divide. Its reference has few parameters, so it may be judged where it is fitted.
+            candidates |= workshop.refit({"nwp": candidates["nwp"]}, rows, silent)
+            model.corrections = model.corrections + allowance(modelled) * nwp_cells(horizon)[:, None]
+        predictions = {name: member.predict(later.features) for name, member in candidates.items()}
+        choices = choose(later, predictions, model.alone if model.alone in candidates else None, bool(model.spec.nwp))
+        model.choices = {**model.choices, **choices}
+        chosen |= {name for choice in choices.values() for name in choice.weights}
+
+        drafted = predict(replace(model, members={horizon.name: candidates}), later.features)
+        cells = cells_of(drafted.group, drafted.quantiles)
+        model.corrections = model.corrections + fit_corrections(later, drafted.quantiles, cells)
+    else:
+        candidates = dict(model.members[horizon.name])
+    kept = {name: member for name, member in candidates.items() if name in chosen}
+    model.members = {**model.members, horizon.name: workshop.refit(kept, rows, part(progress, 0.4, 1))}

@@ -1,0 +1,58 @@
+"""The latest forecasts as JSON and CSV, which docs/page.md describes."""
+
+import io
+import json
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from forecaster.config import SiteSettings
+from forecaster.core.clock import iso
+from forecaster.core.forecast import COLUMNS, TIMES, write_csv
+from forecaster.core.horizon import HORIZONS
+from forecaster.plant import power
+from forecaster.store.database import Store
+from forecaster.web.latest import latest_forecast
+
+UNITS: dict[str, Mapping[str, str]] = {
+    "forecast": {name: horizon.unit for name, horizon in HORIZONS.items()},
+    "power": power.UNITS,
+}
+"""By product and horizon."""
+
+
+class Answer(NamedTuple):
+    site: SiteSettings
+    issued: int | None
+    rows: pd.DataFrame
+
+
+def answer(store: Store, site: SiteSettings, product: str, horizons: Sequence[str], now: int) -> Answer:
+    table = latest_forecast(store, site.name, now)
+    rows = table[table["horizon"].isin(horizons)]
+    issued = int(table["issued"].max()) if len(table) else None
+    return Answer(site, issued, power.power_forecasts(site, rows) if product == "power" else rows)
+
+
+def as_csv(answers: Sequence[Answer]) -> str:
+    text = io.StringIO()
+    for number, (_, _, rows) in enumerate(answers):
+        write_csv(rows, text, header=number == 0)
+    return text.getvalue()
+
+
+def as_json(answers: Sequence[Answer], product: str, stale_before: int) -> str:
+    sites = [
+        {
+            "site": site.name,
+            "timezone": site.timezone,
+            "issued": None if issued is None else iso(issued),
+            "stale": issued is None or issued < stale_before,
+            "forecasts": [
+                row | {name: iso(row[name]) for name in TIMES} for row in rows[list(COLUMNS[1:])].to_dict("records")
+            ],
+        }
+        for site, issued, rows in answers
+    ]
+    return json.dumps({"units": UNITS[product], "sites": sites}, allow_nan=False) + "\n"

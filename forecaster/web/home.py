@@ -1,0 +1,91 @@
+"""The page at /."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from markupsafe import Markup
+
+from forecaster.charts import fans
+from forecaster.charts.templates import environment
+from forecaster.config import Config, SiteSettings
+from forecaster.core.clock import DAY, hour_mark
+from forecaster.core.forecast import QUANTILES
+from forecaster.core.horizon import DAILY, HORIZONS, HOURLY
+from forecaster.ingest.history import load_history
+from forecaster.pipeline.status import STALE_FORECAST, site_status, span
+from forecaster.plant.power import power_forecasts
+from forecaster.store.database import Store
+from forecaster.web.latest import latest_forecast
+
+SITES_PER_PAGE = 8
+_MEGAWATT_PLANT = 1000
+"""kW of AC from which a plant is shown in MW."""
+
+
+@dataclass(frozen=True)
+class _Shown:
+    """One site's latest forecast, ready for the template."""
+
+    issued: int
+    methods: list[str]
+    rows: dict[str, list[dict[str, Any]]]
+    """By horizon."""
+    energy: list[dict[str, Any]]
+    """A row for each daily row; none without a plant."""
+    power_unit: str
+    charts: dict[str, Markup]
+
+
+def _power(site: SiteSettings, table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    power = power_forecasts(site, table)
+    if site.plant is None or site.plant.ac_kw < _MEGAWATT_PLANT:
+        return power, "kW"
+    return power.assign(**{name: power[name] / 1000 for name in ("mean", *QUANTILES)}), "MW"
+
+
+def _show(store: Store, site: SiteSettings, now: int) -> _Shown | None:
+    table = latest_forecast(store, site.name, now)
+    if table.empty:
+        return None
+    issued, zone = int(table["issued"].max()), site.timezone
+    rows = {name: table[table["horizon"] == name] for name in HORIZONS}
+    power, unit = _power(site, table)
+    charts = {}
+    if len(hours := rows[HOURLY.name]):
+        history = load_history(store, site, since=issued - fans.LEAD_IN, until=min(hour_mark(now), issued + 2 * DAY))
+        charts["hourly"] = fans.hourly_fan(hours, zone, HOURLY.unit, fans.backdrop(history, hours))
+        if site.plant:
+            charts["power"] = fans.hourly_fan(power[power["horizon"] == HOURLY.name], zone, unit)
+    if len(days := rows[DAILY.name]):
+        charts["daily"] = fans.period_boxes(days, zone, DAILY.unit)
+    # Night is zero by any method, so it says nothing about how the forecast was made.
+    uncertain = table[table["cell"] >= 0]
+    return _Shown(
+        issued,
+        list(uncertain["method"].unique()),
+        {name: part.to_dict("records") for name, part in rows.items()},
+        power[power["horizon"] == DAILY.name].to_dict("records"),
+        unit,
+        charts,
+    )
+
+
+def render(store: Store, config: Config, sites: Sequence[SiteSettings], page: int, pages: int, now: int) -> str:
+    """List all the `sites`, and draw those of one page."""
+    statuses = {site.name: site_status(store, config, site, now) for site in sites}
+    drawn = sites[(page - 1) * SITES_PER_PAGE : page * SITES_PER_PAGE]
+    template = environment("forecaster.web").get_template("home.html")
+    return template.render(
+        config=config,
+        statuses=statuses,
+        drawn=[(site, _show(store, site, now)) for site in drawn],
+        page=page,
+        pages=pages,
+        now=now,
+        stale_after=STALE_FORECAST,
+        horizons=HORIZONS,
+        local=fans.local,
+        span=span,
+    )
