@@ -1,4 +1,4 @@
-"""Compare members, decompositions and tuners on one site's hourly horizon; the tables of docs/models.md.
+"""Compare members, decompositions and tuners on one site's hourly horizon; the tables of docs/accuracy.md.
 
     python benchmarks/members.py members SITE.toml --year 2024 [--only NAME,NAME]
     python benchmarks/members.py memd SITE.toml --year 2024
