@@ -44,7 +44,7 @@ def append_minutes(folder: Path, first: int, last: int) -> None:
             drift = np.sin(random.normal(0, 0.05, len(end)).cumsum())
             noise = random.normal(0, 1, (5, len(end)))
             columns = {
-                "ghi": sun.over(site, end - 60, end).clear * (0.65 + 0.4 * drift),
+                "ghi": sun.over(site, end - 60, end).ghi_clear * (0.65 + 0.4 * drift),
                 "temp_air": 12 + 8 * drift + noise[0],
                 "relative_humidity": 60 - 20 * drift + noise[1],
                 "wind_speed": np.abs(3 + noise[2]),

@@ -19,7 +19,7 @@ from forecaster.backtesting.run import read_history
 from forecaster.config.training import TrainingSettings
 from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.forecast import LEVELS, QUANTILES
-from forecaster.core.history import Measured, Runs
+from forecaster.core.history import Runs, Series
 from forecaster.core.logs import configure_logging
 from forecaster.features.timeline import DAYLIGHT
 from forecaster.features.truth import observed
@@ -35,7 +35,7 @@ def without(history, measured=None, modelled=None):
     hourly, nwp = dict(history.hourly), dict(history.nwp)
     for name, series in hourly.items() if measured else ():
         kept = ~measured(series.start)
-        hourly[name] = Measured(series.start[kept], series.value[kept], series.known[kept], series.delay)
+        hourly[name] = Series(series.start[kept], series.value[kept], series.available_at[kept], series.delay)
     for name, runs in nwp.items() if modelled else ():
         kept = ~modelled(runs.run_time + runs.delay)
         values = {variable: values[kept] for variable, values in runs.values.items()}

@@ -29,11 +29,11 @@ from forecaster.decomposition.settings import MemdSettings
 from forecaster.decomposition.tuning import tune
 from forecaster.ensemble.calibration import correct
 from forecaster.ensemble.forecasting import predict
-from forecaster.ensemble.groups import cells_of
+from forecaster.ensemble.groups import bins_of
 from forecaster.ensemble.model import Model
 from forecaster.estimation.estimates import Question, estimate
-from forecaster.features.build import Moments, build
-from forecaster.features.examples import examples, training_moments
+from forecaster.features.build import IssueTimes, build
+from forecaster.features.examples import examples, training_issue_times
 from forecaster.features.modes import sample_windows
 from forecaster.features.spec import choose_inputs
 from forecaster.features.table import Examples
@@ -42,7 +42,7 @@ from forecaster.features.truth import observed_watts, radiation_starts
 from forecaster.models import distribution
 from forecaster.models.base import Options, lead_groups
 from forecaster.scores.significance import diebold_mariano
-from forecaster.training.checkpoint import Journal
+from forecaster.training.checkpoint import Checkpoint
 from forecaster.training.recipes import recipe_for
 from forecaster.training.tuning import search
 
@@ -61,10 +61,10 @@ def header(*cells):
 
 
 def outcomes(history, spec, year, horizon=HOURLY):
-    features = build(history, spec, Moments.hourly(*year), [horizon])[horizon]
+    features = build(history, spec, IssueTimes.hourly(*year), [horizon])[horizon]
     periods = features.periods
     watts = observed_watts(history, horizon, periods.start, FOREVER)
-    scored = ~np.isnan(watts) & (periods.scale > 0) & (periods.clear >= (DAYLIGHT if horizon == HOURLY else 0))
+    scored = ~np.isnan(watts) & (periods.scale > 0) & (periods.clear_sky >= (DAYLIGHT if horizon == HOURLY else 0))
     return Examples(features.take(scored), (watts - periods.offset)[scored] / periods.scale[scored])
 
 
@@ -75,7 +75,7 @@ def split(history, year, memd):
         spec = replace(
             spec, memd=tune(sample_windows(history, spec, first, year[0]), 0) if adaptive else MemdSettings()
         )
-    earlier = examples(history, spec, training_moments(history, first, year[0]), [HOURLY], year[0])[HOURLY]
+    earlier = examples(history, spec, training_issue_times(history, first, year[0]), [HOURLY], year[0])[HOURLY]
     return earlier, outcomes(history, spec, year)
 
 
@@ -85,15 +85,15 @@ def by_lead(values, rows):
 
 
 def losses(quantiles, rows):
-    return distribution.loss(quantiles, rows.target) * rows.features.periods.scale * rows.features.horizon.per_watt
+    return distribution.loss(quantiles, rows.outcome) * rows.features.periods.scale * rows.features.horizon.per_watt
 
 
 def rmse(quantiles, rows):
-    return np.sqrt(by_lead(((distribution.mean(quantiles) - rows.target) * rows.features.periods.scale) ** 2, rows))
+    return np.sqrt(by_lead(((distribution.mean(quantiles) - rows.outcome) * rows.features.periods.scale) ** 2, rows))
 
 
 def fitted(name, earlier, seed=0):
-    design = search(recipe_for(name, TrainingSettings(), "standard"), earlier, Options(seed, work=0.5), Journal())
+    design = search(recipe_for(name, TrainingSettings(), "standard"), earlier, Options(seed, work=0.5), Checkpoint())
     return design.fit(earlier, Options(seed))
 
 
@@ -128,7 +128,7 @@ def tuners(history, year, arguments):
     for tuner in ("none", "adcma", "tpe", "random"):
         recipe, crps = recipe_for(name, TrainingSettings(recipes=[{"member": name, "tuner": tuner}]), "standard"), []
         for seed in range(arguments.seeds):
-            design = search(recipe, earlier, Options(seed, work=SHORT_TRIALS), Journal())
+            design = search(recipe, earlier, Options(seed, work=SHORT_TRIALS), Checkpoint())
             quantiles = design.fit(earlier, Options(seed, work=SHORT_TRIALS / 2)).predict(later.features)
             crps.append(by_lead(losses(quantiles, later), later).mean())
         row(tuner, ", ".join(f"{value:.2f}" for value in crps), f"{np.mean(crps):.2f}")
@@ -145,7 +145,7 @@ def models(history, year, arguments):
         for model in pair:
             rows = outcomes(history, model.spec, year, horizon)
             drafted = predict(model, rows.features)
-            cells = cells_of(drafted.group, drafted.quantiles)
+            cells = bins_of(drafted.group, drafted.quantiles)
             scored.append(losses(correct(drafted.quantiles, cells, model.corrections), rows))
         for place, (leads, _) in enumerate(horizon.lead_groups):
             own = lead_groups(rows.features) == place

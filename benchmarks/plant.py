@@ -44,7 +44,7 @@ def outcomes(site: SiteSettings, kw: pd.Series) -> dict[str, pd.Series]:
     quarters = (kw + kw.shift(-1)) / 2
     hours = quarters.resample("h").sum(min_count=4) / 4
     start = to_seconds(hours.index)
-    daylight = sun.over(site.site, start + HOUR // 2, start + HOUR // 2).height > np.cos(np.radians(85))
+    daylight = sun.over(site.site, start + HOUR // 2, start + HOUR // 2).cos_zenith > np.cos(np.radians(85))
     hours = hours.set_axis(start)
     days = hours.where(daylight, hours.fillna(0)).groupby(day_start(local_day(start, ZONE), ZONE)).sum(skipna=False)
     return {"hourly": hours[daylight].dropna(), "daily": days.dropna()}

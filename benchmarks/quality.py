@@ -52,7 +52,7 @@ def flagged(site, hourly, ghi, since):
     series["ghi"] = start, _ = hourly["ghi"].start, ghi
     entries = {name: make_entries(at, *[at + HOUR] * 3, value) for name, (at, value) in series.items()}
     checks.flag_hours(site, entries, since)
-    clear = sun.over(site, start, start + HOUR).clear
+    clear = sun.over(site, start, start + HOUR).ghi_clear
     day = clear > checks.HIGH_SUN
     alone = np.zeros(len(start), bool)
     alone[day] = autoencoder.anomalies(start[day], ghi[day] / clear[day], since)
@@ -73,12 +73,12 @@ def main():
         since = start[-1] - (arguments.years_back + 1) * YEAR
         judged = (start >= since) & (start < since + YEAR)
         sky = sun.over(site, start, start + HOUR)
-        daytime = judged & (sky.height > DAYTIME)
+        daytime = judged & (sky.cos_zenith > DAYTIME)
         alone, together = flagged(site, hourly, true, since)
         print(f"| {site.name} | {daytime.sum():,} | {alone[daytime].mean():.2%} | {together[daytime].mean():.2%} |")
         for name, (hours, spoil) in list(FAULTS.items()) * ROUNDS:
             last = np.minimum(np.arange(len(start)) + hours - 1, len(start) - 1)
-            bright = judged & (sky.clear > checks.HIGH_SUN)
+            bright = judged & (sky.ghi_clear > checks.HIGH_SUN)
             places = np.flatnonzero(bright & bright[last] & (start[last] - start == (hours - 1) * HOUR))
             planted = [slice(at, at + hours) for at in map(random.choice, np.array_split(places, FAULTS_A_YEAR))]
             ghi = true.copy()

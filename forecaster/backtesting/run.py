@@ -22,7 +22,7 @@ from forecaster.core.executors import open_executor
 from forecaster.core.forecast import write_csv
 from forecaster.core.history import History
 from forecaster.core.progress import Progress, part, silent
-from forecaster.features.build import Moments
+from forecaster.features.build import IssueTimes
 from forecaster.ingest.history import load_history
 from forecaster.ingest.read import ingest
 from forecaster.store.backup import copy_database
@@ -45,7 +45,7 @@ class Plan:
             raise InputError("issue hours are UTC hours, from 0 to 23")
         if self.retrain_every is not None and self.retrain_every < HOUR:
             raise InputError("retraining more often than once an hour is not possible: use a longer time, or never")
-        times = Moments.hourly(self.since, self.until).issued
+        times = IssueTimes.hourly(self.since, self.until).issued
         if self.issue_hours is not None:
             times = times[np.isin(times // HOUR % 24, list(self.issue_hours))]
         if not len(times):

@@ -31,7 +31,7 @@ def backdrop(history: History, rows: pd.DataFrame) -> pd.DataFrame:
     start = np.arange(rows["start"].min() - LEAD_IN, rows["end"].max(), HOUR)
     ghi = history.hourly.get("ghi")
     measured = pd.Series(ghi.value, ghi.start).reindex(start).to_numpy().clip(0) if ghi else np.nan
-    clear = sun.hourly(history.site, int(start[0]), len(start)).clear
+    clear = sun.hourly(history.site, int(start[0]), len(start)).ghi_clear
     return pd.DataFrame({"middle": start + HOUR // 2, "measured": measured, "clear": clear})
 
 

@@ -8,12 +8,12 @@ from forecaster.core.site import Site
 
 
 @dataclass(frozen=True)
-class Measured:
+class Series:
     """One variable's usable values, in time order. Missing and flagged periods have no entry."""
 
     start: Times
     value: Floats
-    known: Times
+    available_at: Times
     """The first issue time that may use the value: the end of the last row behind it, plus the source's delay."""
     delay: int = 0
     """Seconds after its end by which a period was due, so that its absence is known too."""
@@ -35,11 +35,11 @@ class History:
     """A site's data by variable name. It may reach past an issue time: features hide what was not yet known."""
 
     site: Site
-    hourly: Mapping[str, Measured] = field(default_factory=dict)
+    hourly: Mapping[str, Series] = field(default_factory=dict)
     """Means over UTC hours."""
-    daily: Mapping[str, Measured] = field(default_factory=dict)
+    daily: Mapping[str, Series] = field(default_factory=dict)
     """Values of local days from sources that have nothing finer; `ghi` is still mean W/m²."""
-    monthly: Mapping[str, Measured] = field(default_factory=dict)
+    monthly: Mapping[str, Series] = field(default_factory=dict)
     """Values of local months from sources that have nothing finer."""
     nwp: Mapping[str, Runs] = field(default_factory=dict)
     """By source name, in the order of the settings."""
@@ -51,6 +51,10 @@ class History:
         firsts = [
             runs.run_time[0] + runs.delay for runs in self.nwp.values() if "ghi" in runs.values and len(runs.start)
         ]
-        firsts += [self.hourly["ghi"].known.min()] if "ghi" in self.hourly and len(self.hourly["ghi"].known) else []
-        has_days = "ghi" in self.daily and (self.daily["ghi"].known <= time).any()
+        firsts += (
+            [self.hourly["ghi"].available_at.min()]
+            if "ghi" in self.hourly and len(self.hourly["ghi"].available_at)
+            else []
+        )
+        has_days = "ghi" in self.daily and (self.daily["ghi"].available_at <= time).any()
         return replace(self, daily_only=True) if has_days and firsts and min(firsts) > time else self

@@ -16,11 +16,11 @@ _BLOCK_HOURS = 64 * DAY // HOUR
 
 
 class Sun(NamedTuple):
-    clear: Floats
+    ghi_clear: Floats
     """Clear-sky GHI in W/m²: Ineichen and Perez (2002) with pvlib's monthly Linke turbidity."""
     extraterrestrial: Floats
     """Irradiance on a level surface above the atmosphere, W/m²."""
-    height: Floats
+    cos_zenith: Floats
     """Cosine of the zenith angle; 0 at night."""
     east: Floats
     """Eastward part of the unit vector to the sun: positive in the morning."""
@@ -34,8 +34,8 @@ def at_instants(site: Site, times: Times) -> Sun:
     normal = pvlib.irradiance.get_extra_radiation(stamps)
     clear = place.get_clearsky(stamps, solar_position=position, dni_extra=normal)["ghi"].to_numpy()
     zenith, azimuth = np.radians(position["zenith"].to_numpy()), np.radians(position["azimuth"].to_numpy())
-    height = np.cos(zenith).clip(0)
-    return Sun(np.nan_to_num(clear), normal.to_numpy() * height, height, np.sin(zenith) * np.sin(azimuth))
+    cos_zenith = np.cos(zenith).clip(0)
+    return Sun(np.nan_to_num(clear), normal.to_numpy() * cos_zenith, cos_zenith, np.sin(zenith) * np.sin(azimuth))
 
 
 @lru_cache(maxsize=1024)

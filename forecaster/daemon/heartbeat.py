@@ -1,7 +1,7 @@
 import time
 
 
-class Pulse:
+class Heartbeat:
     """When each job last made headway, by a clock that cannot jump."""
 
     def __init__(self) -> None:

@@ -11,7 +11,7 @@ import structlog
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import HOUR, MINUTE, Clock, hour_mark, iso
 from forecaster.core.errors import ForecasterError
-from forecaster.daemon.heartbeat import Pulse
+from forecaster.daemon.heartbeat import Heartbeat
 from forecaster.daemon.outcomes import Outcomes
 from forecaster.daemon.training import Training
 from forecaster.ingest.read import share_downloads
@@ -36,7 +36,7 @@ _LONGEST_TURN = 10
 log = structlog.get_logger()
 
 
-class _Reading(NamedTuple):
+class _Ingest(NamedTuple):
     thread: threading.Thread
     started: float
 
@@ -49,12 +49,12 @@ class Jobs:
         # Each job has its own connection. This one saves SQLite from winding up its log whenever those close.
         self._store = Store(config.state_dir)
         self.outcomes = Outcomes(self._store, clock)
-        self.pulse = Pulse()
+        self.heartbeat = Heartbeat()
         self._champions = Champions()
         self.training = Training(lambda: self.config, clock)
         self._closed = False
         self._lock = threading.Lock()
-        self._readings: dict[str, _Reading] = {}
+        self._ingests: dict[str, _Ingest] = {}
         self._published: dict[str, int] = {}
         self._failed_deliveries = 0
         self._delivery_rests = range(0)
@@ -72,9 +72,9 @@ class Jobs:
 
     def ingest(self, sites: Sites = None, *, wait: bool = True) -> None:
         """Read the sources. Without `wait`, a site that is waiting for a download is left to finish by itself."""
-        readings = [self._begin_reading(site, "ingest") for site in self._each(sites, "ingest")]
-        for reading in readings if wait else ():
-            reading.thread.join()
+        started = [self._begin_ingest(site, "ingest") for site in self._each(sites, "ingest")]
+        for running in started if wait else ():
+            running.thread.join()
 
     def issue(self, sites: Sites = None) -> dict[str, Issue]:
         """Issue for the present hour, and return the issues of the sites that have one."""
@@ -84,22 +84,22 @@ class Jobs:
     def cycle(self, sites: Sites = None) -> dict[str, Issue]:
         """Ingest and issue. Each site waits for its own sources only, and for no longer than `ingest_wait`."""
         issues: dict[str, Issue] = {}
-        waiting: dict[str, tuple[SiteSettings, _Reading]] = {}
+        waiting: dict[str, tuple[SiteSettings, _Ingest]] = {}
 
         def issue_ready() -> None:
-            for site, reading in list(waiting.values()):
-                late = time.monotonic() - reading.started >= self.config.schedule.ingest_wait
-                if late or not reading.thread.is_alive():
-                    if reading.thread.is_alive():
+            for site, running in list(waiting.values()):
+                late = time.monotonic() - running.started >= self.config.schedule.ingest_wait
+                if late or not running.thread.is_alive():
+                    if running.thread.is_alive():
                         log.warning("issuing before the sources have been read", site=site.name)
                     del waiting[site.name]
                     issues.update(self.issue([site]))
 
         for site in self._each(sites, "issue"):
-            waiting[site.name] = (site, self._begin_reading(site, "issue"))
+            waiting[site.name] = (site, self._begin_ingest(site, "issue"))
             issue_ready()
         while waiting and not self._closed:
-            self.pulse.beat("issue")
+            self.heartbeat.beat("issue")
             time.sleep(_GLANCE)
             issue_ready()
         return issues
@@ -121,7 +121,7 @@ class Jobs:
         self.outcomes.run("train", ALL_SITES, self.training.start)
 
     def stuck(self) -> list[str]:
-        return self.pulse.stuck(self.config.schedule.stuck_after)
+        return self.heartbeat.stuck(self.config.schedule.stuck_after)
 
     def latest_outcomes(self) -> list[Outcome]:
         return self.outcomes.latest(self.config)
@@ -145,31 +145,31 @@ class Jobs:
         for site in self.config.sites if sites is None else sites:
             if self._closed:
                 return
-            self.pulse.beat(job)
+            self.heartbeat.beat(job)
             yield site
 
     def _run(self, job: str, site: SiteSettings, body: Callable[[Store, SiteSettings, int], Result]) -> Result | None:
         return self.outcomes.run(job, site.name, lambda store: body(store, site, int(self.clock())))
 
-    def _begin_reading(self, site: SiteSettings, job: str) -> _Reading:
+    def _begin_ingest(self, site: SiteSettings, job: str) -> _Ingest:
         """Ingest in a thread, and wait while that computes. So sites take turns, but not behind a silent server."""
         with self._lock:
-            reading = self._readings.get(site.name)
-            if is_new := not (reading and reading.thread.is_alive()):
+            running = self._ingests.get(site.name)
+            if is_new := not (running and running.thread.is_alive()):
                 thread = threading.Thread(target=partial(self._run, "ingest", site, self._ingest), daemon=True)
-                reading = self._readings[site.name] = _Reading(thread, time.monotonic())
+                running = self._ingests[site.name] = _Ingest(thread, time.monotonic())
                 thread.start()
-        assert reading
-        age = time.monotonic() - reading.started
+        assert running
+        age = time.monotonic() - running.started
         if not is_new and age > self.config.schedule.stuck_after:
             self.outcomes.fail("ingest", site.name, f"the last ingest is still running after {age:.0f} s", age)
-        while is_new and reading.thread.is_alive() and time.monotonic() - reading.started < _LONGEST_TURN:
-            self.pulse.beat(job)
+        while is_new and running.thread.is_alive() and time.monotonic() - running.started < _LONGEST_TURN:
+            self.heartbeat.beat(job)
             used = time.process_time()
-            reading.thread.join(_GLANCE)
+            running.thread.join(_GLANCE)
             if time.process_time() - used < _GLANCE / 50:
                 break
-        return reading
+        return running
 
     def _ingest(self, store: Store, site: SiteSettings, now: int) -> None:
         config = self.config

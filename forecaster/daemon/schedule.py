@@ -69,7 +69,7 @@ class Schedule:
 
     def start(self) -> None:
         for name, tick in self._ticks.items():
-            self.jobs.pulse.beat(name)
+            self.jobs.heartbeat.beat(name)
             self._scheduler.add_job(self._run, _Tick(), (name, tick), id=name, name=name)
         self._scheduler.start()
 
@@ -84,7 +84,7 @@ class Schedule:
 
     def _run(self, name: str, tick: Callable[[], None]) -> None:
         tick()
-        self.jobs.pulse.beat(name)
+        self.jobs.heartbeat.beat(name)
 
     def _issue(self) -> None:
         config, now = self.jobs.config, int(self.jobs.clock())

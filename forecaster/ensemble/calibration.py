@@ -16,18 +16,18 @@ from forecaster.core.clock import DAY
 from forecaster.core.forecast import LEVELS, NO_MODEL, QUANTILES
 from forecaster.core.history import History
 from forecaster.core.horizon import MONTHLY
-from forecaster.ensemble.groups import CELLS_PER_LEAD, LEADS, SKIES
+from forecaster.ensemble.groups import BINS_PER_LEAD, LEADS, SKIES
 from forecaster.features.table import Examples
 from forecaster.features.timeline import DAYLIGHT
 from forecaster.features.truth import observed
 from forecaster.models import distribution
 
 KNOTS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
-SHAPE = (len(LEADS) * CELLS_PER_LEAD, len(KNOTS))
+SHAPE = (len(LEADS) * BINS_PER_LEAD, len(KNOTS))
 _PLACES = [LEVELS.index(level) for level in KNOTS]
-_SCORES = distribution.SCORES[_PLACES]
-_DENSITY = np.exp(-(_SCORES**2) / 2) / np.sqrt(2 * np.pi)
-_TO_LEVELS = np.array([np.interp(distribution.SCORES, _SCORES, unit) for unit in np.eye(len(KNOTS))])
+_Z = distribution.Z[_PLACES]
+_DENSITY = np.exp(-(_Z**2) / 2) / np.sqrt(2 * np.pi)
+_TO_LEVELS = np.array([np.interp(distribution.Z, _Z, unit) for unit in np.eye(len(KNOTS))])
 
 # The middle of a distribution decides its accuracy, and one period's bias there is mostly weather, so it moves less.
 _DOUBT = np.array([1, 6, 6, 6, 1])
@@ -48,44 +48,44 @@ _FEW_MONTHS = 0.1
 _PATIENCE = 14 * DAY
 
 
-def correct(quantiles: Floats, cells: Ints, corrections: Floats) -> Floats:
-    offsets = corrections[cells] @ _TO_LEVELS
+def correct(quantiles: Floats, bins: Ints, corrections: Floats) -> Floats:
+    offsets = corrections[bins] @ _TO_LEVELS
     # The upper quantiles crowd under the clear sky, so only scaling can follow a sensor that has begun to read high.
     scaling = np.exp(_SCALING * (offsets - offsets.clip(-_ORDINARY, _ORDINARY)))
     return np.sort(distribution.shifted(quantiles, offsets) * scaling, axis=1)
 
 
-def fit_corrections(examples: Examples, quantiles: Floats, cells: Ints) -> Floats:
+def fit_corrections(examples: Examples, quantiles: Floats, bins: Ints) -> Floats:
     """Return the corrections that would have given these forecasts the right width, each cell leaning on its group
     and lead. A bias is left alone: it belongs to that period's weather, or to members that are then fitted again."""
     periods = examples.features.periods
-    counted = periods.clear >= DAYLIGHT if examples.features.horizon.name == "hourly" else periods.scale > 0
-    scores = distribution.score_of(quantiles, examples.target)[counted]
-    cells, days = cells[counted], periods.start[counted] // DAY
+    counted = periods.clear_sky >= DAYLIGHT if examples.features.horizon.name == "hourly" else periods.scale > 0
+    scores = distribution.z_of(quantiles, examples.outcome)[counted]
+    bins, days = bins[counted], periods.start[counted] // DAY
     corrections, half_trusted = np.zeros(SHAPE), _DOUBT * _DOUBT_PERIODS[examples.features.horizon.name]
-    for width, doubt in ((CELLS_PER_LEAD, 1), (SKIES, 6), (1, 3)):
-        for first in np.unique(cells // width) * width:
-            rows = (cells >= first) & (cells < first + width)
+    for width, doubt in ((BINS_PER_LEAD, 1), (SKIES, 6), (1, 3)):
+        for first in np.unique(bins // width) * width:
+            rows = (bins >= first) & (bins < first + width)
             count = len(np.unique(days[rows]))
             reached = np.quantile(scores[rows], KNOTS)
             fitted = corrections[first : first + width]
-            fitted += count / (count + doubt * half_trusted) * ((reached - reached[::-1]) / 2 - _SCORES - fitted)
+            fitted += count / (count + doubt * half_trusted) * ((reached - reached[::-1]) / 2 - _Z - fitted)
     if examples.features.horizon == MONTHLY:
         # The members that were judged had seen fewer months, which leaves them wider than those that will be used.
-        corrections = np.where(corrections * _SCORES > 0, corrections, 0)
+        corrections = np.where(corrections * _Z > 0, corrections, 0)
     # Tracking must be able to undo all that a faulty sensor taught here, and go further.
     return corrections.clip(-_FARTHEST / 2, _FARTHEST / 2)
 
 
 def allowance(days: int) -> Floats:
     """Return the widening for a model that has seen only so many days: the coming weeks may be unlike them all."""
-    return np.broadcast_to(_UNSEEN_SEASONS * max(0.0, 1 - days / 365) ** 1.5 * _SCORES, SHAPE)
+    return np.broadcast_to(_UNSEEN_SEASONS * max(0.0, 1 - days / 365) ** 1.5 * _Z, SHAPE)
 
 
 def allowance_for_months() -> Floats:
     """Return the widening of the monthly horizon, whose members have always seen few cases."""
-    monthly = np.repeat([horizon == MONTHLY for horizon, _ in LEADS], CELLS_PER_LEAD)
-    return _FEW_MONTHS * monthly[:, None] * _SCORES
+    monthly = np.repeat([horizon == MONTHLY for horizon, _ in LEADS], BINS_PER_LEAD)
+    return _FEW_MONTHS * monthly[:, None] * _Z
 
 
 @dataclass
@@ -126,17 +126,17 @@ class Tracker:
         )
         return rows | useless | (ended["end"].to_numpy() < now - _PATIENCE)
 
-    def _step(self, pull: Floats, cells: Ints, starts: Ints, prior_days: float) -> None:
-        for lead in np.unique(cells // CELLS_PER_LEAD):
-            rows = cells // CELLS_PER_LEAD == lead
+    def _step(self, pull: Floats, bins: Ints, starts: Ints, prior_days: float) -> None:
+        for lead in np.unique(bins // BINS_PER_LEAD):
+            rows = bins // BINS_PER_LEAD == lead
             days = min(len(np.unique(starts[rows])) / _PERIODS_A_DAY[LEADS[lead][0].name], 3.0)
             self.experience[lead] += days
             gain = np.maximum(_DAILY_GAIN, 1 / (_LEAST_EXPERIENCE + 4 * _DOUBT * prior_days + self.experience[lead]))
-            width = (pull[rows, 3] - pull[rows, 1])[:, None] / 2 * _SCORES / _SCORES[3]
+            width = (pull[rows, 3] - pull[rows, 1])[:, None] / 2 * _Z / _Z[3]
             moves = (pull[rows] * gain + width * _WIDTH_GAIN) * days / rows.sum()
             # Each lesson also goes to the whole lead group, so that rare cells keep up.
-            self.corrections[lead * CELLS_PER_LEAD : (lead + 1) * CELLS_PER_LEAD] += _SHARED * moves.sum(axis=0)
-            np.add.at(self.corrections, cells[rows], moves)
+            self.corrections[lead * BINS_PER_LEAD : (lead + 1) * BINS_PER_LEAD] += _SHARED * moves.sum(axis=0)
+            np.add.at(self.corrections, bins[rows], moves)
         self.corrections = self.corrections.clip(-_FARTHEST, _FARTHEST)
 
     def to_json(self) -> str:

@@ -93,7 +93,7 @@ def _choose_one(
     scale = periods.scale * examples.features.horizon.per_watt
 
     def row_losses(quantiles: Floats) -> Floats:
-        return distribution.loss(quantiles, examples.target) * scale
+        return distribution.loss(quantiles, examples.outcome) * scale
 
     losses = {name: float(row_losses(quantiles).mean()) for name, quantiles in predictions.items()}
     reference = min((name for name in losses if name in REFERENCES), key=losses.__getitem__)
@@ -119,12 +119,12 @@ def _choose_one(
     reason = f"over {examples.days} {unit} the blend's loss was {abs(gain):.1%} {side} {reference}'s"
     reason += f", {abs(errors):.1f} standard errors"
     # Hours can always be forecast better than by a reference. Distant days and months often cannot.
-    trust = 1.0 if hourly else float(np.interp(errors, _BLEND_CONVINCES, (0, 1)))
-    if trust < 1:
-        reason += f", so {1 - trust:.0%} of the weight goes back to {reference}"
+    shrinkage = 1.0 if hourly else float(np.interp(errors, _BLEND_CONVINCES, (0, 1)))
+    if shrinkage < 1:
+        reason += f", so {1 - shrinkage:.0%} of the weight goes back to {reference}"
     elif errors < _BLEND_CONVINCES[0]:
         reason += ", which is too little evidence to leave the usual weights"
-    return Choice(_mix({reference: 1.0}, weights, trust), reference, reason, losses)
+    return Choice(_mix({reference: 1.0}, weights, shrinkage), reference, reason, losses)
 
 
 def _presumed(losses: Mapping[str, float], group: Group, days: int, knows_nwp: bool) -> dict[str, float]:

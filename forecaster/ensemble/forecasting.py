@@ -13,9 +13,9 @@ from forecaster.core.forecast import FALLBACK_PREFIX, LEVELS, QUANTILES
 from forecaster.core.history import History
 from forecaster.core.horizon import DAILY, HOURLY, MONTHLY, Horizon
 from forecaster.ensemble.calibration import correct
-from forecaster.ensemble.groups import Group, cells_of, groups_of
+from forecaster.ensemble.groups import Group, bins_of, groups_of
 from forecaster.ensemble.model import Model
-from forecaster.features.build import Moments, build
+from forecaster.features.build import IssueTimes, build
 from forecaster.features.modes import ModeCache
 from forecaster.features.table import Features, Periods
 from forecaster.models import distribution
@@ -57,7 +57,7 @@ def draft(
 
     history = history.as_of(int(issued[-1]))
     horizons = [horizon for horizon in horizons_of(history) if horizon != MONTHLY or len(with_months)]
-    built = build(history, model.spec, Moments.at(issued), horizons, wanted, cache)
+    built = build(history, model.spec, IssueTimes.at(issued), horizons, wanted, cache)
     return {horizon: predict(model, features) for horizon, features in built.items()}
 
 
@@ -97,8 +97,8 @@ def finish(
     trained = {Group.numbered(number).horizon for number in model.choices}
     parts, finer = [], None
     for horizon, drafted in drafts.items():
-        periods, cells = drafted.periods, cells_of(drafted.group, drafted.quantiles)
-        index = correct(drafted.quantiles, cells, corrections)
+        periods, bins = drafted.periods, bins_of(drafted.group, drafted.quantiles)
+        index = correct(drafted.quantiles, bins, corrections)
         # A horizon that was never measured has nothing to teach one that was.
         if finer is not None and (finer[0] in trained or horizon not in trained):
             index = _agreeing(index, periods, *finer)
@@ -116,9 +116,9 @@ def finish(
                 **dict(zip(("mean", *QUANTILES), rounded.T, strict=True)),
                 "method": np.array([methods[number] for number in drafted.group], object),
                 "step": periods.step,
-                "clear_sky": _rounded(periods.clear, horizon),
+                "clear_sky": _rounded(periods.clear_sky, horizon),
                 "reference": _rounded(distribution.mean(_watts(periods, drafted.reference)), horizon),
-                "cell": np.where(periods.scale > 0, cells, -1),
+                "cell": np.where(periods.scale > 0, bins, -1),
             }
         )
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -141,7 +141,7 @@ def member_means(drafts: Mapping[Horizon, Draft]) -> dict[str, Floats]:
 def _watts(periods: Periods, index: Floats) -> Floats:
     watts = periods.offset[:, None] + index * periods.scale[:, None]
     if index.shape[1] == len(LEVELS):
-        watts += np.minimum(_TWILIGHT, 0.1 * periods.offset[:, None]) * distribution.SCORES
+        watts += np.minimum(_TWILIGHT, 0.1 * periods.offset[:, None]) * distribution.Z
     return np.minimum(watts, periods.ceiling[:, None])
 
 
@@ -159,12 +159,12 @@ def _agreeing(index: Floats, periods: Periods, horizon: Horizon, finer: Periods,
         shares = overlap.clip(0) / DAY
     else:
         shares = (overlap > 0) / np.rint((periods.end - periods.start) / DAY)[:, None]
-    spanned = (finer.clear[parts] * shares).sum(axis=1)
+    spanned = (finer.clear_sky[parts] * shares).sum(axis=1)
     rows = (periods.scale > 0) & (spanned > 0.5 * periods.scale)
     scale = periods.scale[rows]
     rest = distribution.mean(index[rows]) * (scale - spanned[rows]).clip(0)
     # The least divisor of a dim day is no light, and adds nothing to a day that is spanned whole.
-    rest[spanned[rows] >= 0.999 * periods.clear[rows]] = 0
+    rest[spanned[rows] >= 0.999 * periods.clear_sky[rows]] = 0
     agreed = index.copy()
     agreed[rows] = distribution.with_mean(index[rows], ((finer_means[parts] * shares).sum(axis=1)[rows] + rest) / scale)
     return agreed

@@ -16,7 +16,7 @@ LEADS = [(horizon, name) for horizon in HORIZONS.values() for name, _ in horizon
 INPUTS = ("none", "sensor", "nwp", "sensor and nwp")
 _SKY_EDGES = (0.5, 0.9)
 SKIES = len(_SKY_EDGES) + 1
-CELLS_PER_LEAD = len(INPUTS) * SKIES
+BINS_PER_LEAD = len(INPUTS) * SKIES
 
 
 class Group(NamedTuple):
@@ -54,12 +54,12 @@ def groups_of(features: Features) -> Ints:
     return lead * len(INPUTS) + periods.fresh + 2 * ~np.isnan(periods.nwp)
 
 
-def nwp_cells(horizon: Horizon) -> Bools:
+def nwp_bins(horizon: Horizon) -> Bools:
     """Say for every cell whether it is one of this horizon's that has a weather model."""
     groups = map(Group.numbered, range(len(LEADS) * len(INPUTS)))
     return np.repeat([group.nwp and group.horizon == horizon for group in groups], SKIES)
 
 
-def cells_of(groups: Ints, quantiles: Floats) -> Ints:
+def bins_of(groups: Ints, quantiles: Floats) -> Ints:
     """The sky is told from the forecast's median index: overcast, mixed or clear."""
     return groups * SKIES + np.digitize(quantiles[:, LEVELS.index(0.5)], _SKY_EDGES)

@@ -19,7 +19,7 @@ from forecaster.features.table import Examples
 from forecaster.models import distribution
 from forecaster.models.base import Member
 from forecaster.models.registry import REFERENCES
-from forecaster.training.fitter import Workshop
+from forecaster.training.fitter import MemberFitter
 
 METHOD_PREFIX = "estimate-"
 _LEAST_PERIODS = {"daily": 60, "monthly": 24}
@@ -59,7 +59,7 @@ class Estimates:
 def estimate(
     history: History, question: Question, settings: TrainingSettings, progress: Progress = silent
 ) -> Estimates:
-    workshop = Workshop(settings.model_copy(update={"alone": _usable(question.member)}), question.effort, None)
+    fitter = MemberFitter(settings.model_copy(update={"alone": _usable(question.member)}), question.effort, None)
     known, left_out = predictors_of(history, question.horizon, question.without)
     if not known.predictors:
         raise InputError(f"{history.site.name}: has nothing but radiation to estimate from: add a source of weather")
@@ -77,8 +77,8 @@ def estimate(
     # The newest periods show how wide intervals must be; then the member learns from them too.
     cut = len(rows) - min(round(_CALIBRATION_SHARE * len(rows)), _MOST_CALIBRATED)
     early = _rehearsed(known, rows[:cut], patterns, settings.seed)
-    judged = workshop.refit(workshop.audition_alone(early, part(progress, 0, 0.2)), early, part(progress, 0.2, 0.5))
-    final = workshop.refit(judged, _rehearsed(known, rows, patterns, settings.seed), part(progress, 0.5, 1))
+    judged = fitter.refit(fitter.fit_alone(early, part(progress, 0, 0.2)), early, part(progress, 0.2, 0.5))
+    final = fitter.refit(judged, _rehearsed(known, rows, patterns, settings.seed), part(progress, 0.5, 1))
     index = final[question.member].predict(known.features(wanted, known.missing(wanted)))
     for number, hidden in enumerate(patterns):
         later = known.examples(rows[cut:], np.tile(hidden, (len(rows) - cut, 1)))
@@ -154,9 +154,9 @@ def _rehearsed(known: Weather, rows: Ints, patterns: Bools, seed: int) -> Exampl
 
 def _widening(member: Member, later: Examples) -> Floats:
     """Return the offsets of the normal scores that would have calibrated these periods, leaving the median alone."""
-    scores = distribution.score_of(member.predict(later.features), later.target)
+    scores = distribution.z_of(member.predict(later.features), later.outcome)
     low, high = np.quantile(scores, [0.05, 0.95], method="weibull")
-    stretch = (high - low) / np.ptp(distribution.SCORES[[LEVELS.index(0.05), LEVELS.index(0.95)]])
+    stretch = (high - low) / np.ptp(distribution.Z[[LEVELS.index(0.05), LEVELS.index(0.95)]])
     # A few periods can show that intervals are too narrow, but hardly that they are too wide.
-    trust = 1.0 if stretch > 1 else len(later) / (len(later) + 100)
-    return trust * (stretch - 1) * distribution.SCORES
+    shrinkage = 1.0 if stretch > 1 else len(later) / (len(later) + 100)
+    return shrinkage * (stretch - 1) * distribution.Z

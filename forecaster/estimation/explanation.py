@@ -10,8 +10,8 @@ from forecaster.core.horizon import DAILY, HORIZONS
 from forecaster.core.progress import Progress, silent
 from forecaster.ensemble.forecasting import horizons_of
 from forecaster.estimation.estimates import predictors_of
-from forecaster.features.build import Moments
-from forecaster.features.examples import examples, training_moments
+from forecaster.features.build import IssueTimes
+from forecaster.features.examples import examples, training_issue_times
 from forecaster.features.spec import choose_inputs
 from forecaster.features.table import Examples
 from forecaster.features.timeline import DAYLIGHT
@@ -57,9 +57,9 @@ def explain(
     rows = rows.take(draw(rows.weight, _ROWS, seed))
     table = rows.features.only(varying(rows.features))
     progress("ranking the inputs", 0.3)
-    selection = select(selector, table.matrix(), rows.target, seed=seed)
+    selection = select(selector, table.matrix(), rows.outcome, seed=seed)
     progress("measuring their effects", 0.6)
-    measured = effects(table.matrix()[:, selection.ranking[:MOST_INPUTS]], rows.target, seed=seed)
+    measured = effects(table.matrix()[:, selection.ranking[:MOST_INPUTS]], rows.outcome, seed=seed)
     shares = dict(enumerate(zip(measured.main.tolist(), measured.total.tolist(), strict=True)))
     inputs = [
         Input(table.names[column], column in selection.chosen, *shares.get(place, (None, None)))
@@ -78,12 +78,12 @@ def _ahead(history: History, until: int, leads: str) -> Examples | None:
     if not len(starts):
         return None
     # Training's issue times, but without its rehearsed outages, which would rank the signs of one.
-    moments = Moments.at(np.unique(training_moments(history, int(starts[0]), int(starts[-1])).issued))
-    if not len(moments.issued):
+    issue_times = IssueTimes.at(np.unique(training_issue_times(history, int(starts[0]), int(starts[-1])).issued))
+    if not len(issue_times.issued):
         return None
-    rows = examples(history, choose_inputs(history, until), moments, [horizon], until)[horizon]
+    rows = examples(history, choose_inputs(history, until), issue_times, [horizon], until)[horizon]
     # At twilight the index mostly tells how low the sun is.
-    lit = rows.features.periods.clear >= (DAYLIGHT if horizon.name == "hourly" else 0)
+    lit = rows.features.periods.clear_sky >= (DAYLIGHT if horizon.name == "hourly" else 0)
     return rows.take(lit & (lead_groups(rows.features) == place))
 
 

@@ -89,10 +89,10 @@ class Weather:
                 columns[name], columns[f"{name}_anomaly"] = now, now - lately
                 columns[f"{name}_since_before"], columns[f"{name}_until_after"] = now - near[:, -3], near[:, -1] - now
                 window = near[:, -_WINDOW:] - lately[:, None]
-                channels.append(np.nan_to_num(nanops.ratio(window, nanops.spread(near)[:, None])))
+                channels.append(np.nan_to_num(nanops.ratio(window, nanops.std(near)[:, None])))
         each, modes = np.arange(len(rows)), np.stack(channels, axis=-1)[:, :, None].astype(np.float32)
-        periods, context = self._periods(rows, season), np.empty((len(rows), 0), np.float32)
-        return Features(self.horizon, periods, stack(columns), tuple(columns), context, (), each, modes, each)
+        periods, issue_inputs = self._periods(rows, season), np.empty((len(rows), 0), np.float32)
+        return Features(self.horizon, periods, stack(columns), tuple(columns), issue_inputs, (), each, modes, each)
 
     def examples(self, rows: Ints, hidden: Bools) -> Examples:
         index = (self.measured[rows] / self.scale[rows]).clip(0, HIGHEST_INDEX)
@@ -105,12 +105,12 @@ class Weather:
             start=self.edges[rows],
             end=self.edges[rows + 1],
             step=ones,
-            clear=self.clear[rows],
+            clear_sky=self.clear[rows],
             offset=np.zeros(len(rows)),
             scale=self.scale[rows],
             ceiling=self.ceiling[rows],
             season=season,
-            phase=0 * ones,
+            sun_bin=0 * ones,
             latest=nothing,
             lag=nothing,
             fresh=np.zeros(len(rows), bool),
@@ -172,8 +172,8 @@ def _daily_predictors(timeline: Timeline) -> Iterator[tuple[str, Columns]]:
         for variable in runs.values:
             name, hours = f"{source}:{variable}", _newest_run(timeline, runs, variable)
             if variable in RADIATION:
-                light = timeline.sun.clear[timeline.day_hours] * timeline.day_shares
-                index = nanops.ratio(hours, timeline.sun.clear).clip(0, HIGHEST_INDEX)
+                light = timeline.sun.ghi_clear[timeline.day_hours] * timeline.day_shares
+                index = nanops.ratio(hours, timeline.sun.ghi_clear).clip(0, HIGHEST_INDEX)
                 yield name, {name: _mean_if_whole(index[timeline.day_hours], light)}
             else:
                 yield name, _of_hours(timeline, name, hours)
@@ -197,7 +197,7 @@ def _of_hours(timeline: Timeline, name: str, hours: Floats) -> Columns:
         if averaging(name.rpartition(":")[2]) == "mean":
             whole = np.where(np.isnan(columns[column]), np.nan, 1)
             columns[f"{column}_range"] = (nanops.highest(day) - nanops.lowest(day)) * whole
-            columns[f"{column}_by_day"] = nanops.mean(day, timeline.sun.clear[timeline.day_hours] * shares) * whole
+            columns[f"{column}_by_day"] = nanops.mean(day, timeline.sun.ghi_clear[timeline.day_hours] * shares) * whole
     return columns
 
 
@@ -209,6 +209,6 @@ def _mean_if_whole(parts: Floats, shares: Floats) -> Floats:
 def _newest_run(timeline: Timeline, runs: Runs, variable: str) -> Floats:
     given = np.flatnonzero(~np.isnan(runs.values[variable]))[::-1]
     starts, newest = np.unique(runs.start[given], return_index=True)
-    hours = np.full(len(timeline.sun.clear), np.nan)
+    hours = np.full(len(timeline.sun.ghi_clear), np.nan)
     hours[timeline.hour_at(starts)] = runs.values[variable][given[newest]]
     return hours

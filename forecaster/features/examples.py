@@ -8,7 +8,7 @@ from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.clock import DAY, HOUR
 from forecaster.core.history import History
 from forecaster.core.horizon import Horizon
-from forecaster.features.build import Moments, build
+from forecaster.features.build import IssueTimes, build
 from forecaster.features.modes import ModeCache
 from forecaster.features.spec import FeatureSpec
 from forecaster.features.table import Examples
@@ -28,7 +28,7 @@ def chance(times: Times, salt: int | Ints) -> Floats:
     return (mixed >> np.uint64(40)) / 2**24
 
 
-def training_moments(history: History, since: int, until: int) -> Moments:
+def training_issue_times(history: History, since: int, until: int) -> IssueTimes:
     """Return issue times in the period, some of them repeated with the sensor, the weather models or both gone."""
     hourly = _hours_leading_to(lit_days(history.hourly, until), since, until, 1.0)
     daily = _hours_leading_to(lit_days(history.daily, until), since, until, _ISSUES_FOR_A_DAILY_VALUE / 24)
@@ -43,8 +43,8 @@ def training_moments(history: History, since: int, until: int) -> Moments:
     sources = max(len(history.nwp), 1)
     fails = chance(again[:, None], 105 + np.arange(sources)) < (0.6 if sources > 1 else 1.0)
     modelled = np.vstack([hours[:, None].repeat(sources, axis=1), again[:, None] - late[:, None] * fails])
-    moments = Moments(np.concatenate([hours, again]), np.concatenate([hours, measured]), modelled)
-    return moments.take(np.argsort(moments.issued, kind="stable"))
+    issue_times = IssueTimes(np.concatenate([hours, again]), np.concatenate([hours, measured]), modelled)
+    return issue_times.take(np.argsort(issue_times.issued, kind="stable"))
 
 
 def _hours_leading_to(days: Times, since: int, until: int, share: float) -> Times:
@@ -67,14 +67,14 @@ def _thinned(horizon: Horizon, issued: Times, step: Ints) -> Bools:
 def examples(
     history: History,
     spec: FeatureSpec,
-    moments: Moments,
+    issue_times: IssueTimes,
     horizons: Iterable[Horizon],
     as_of: int,
     cache: ModeCache | None = None,
 ) -> dict[Horizon, Examples]:
     """Return the uncertain periods of those issues whose outcome was known by `as_of`."""
     result = {}
-    for horizon, features in build(history, spec, moments, horizons, _thinned, cache).items():
+    for horizon, features in build(history, spec, issue_times, horizons, _thinned, cache).items():
         periods = features.periods
         outcome = observed_watts(history, horizon, periods.start, as_of)
         usable = (periods.scale > 0) & ~np.isnan(outcome)

@@ -10,11 +10,11 @@ _LOW_SUNS = ((0.0, 0.03), (0.06, 0.06), (0.18, 0.1), (0.35, 0.15))
 """The middle and the width of each stretch of the sun's height in which a site's horizon may show."""
 
 
-def at_hours(height: Floats, east: Floats, start: Times, season: Floats) -> Columns:
+def at_hours(cos_zenith: Floats, east: Floats, start: Times, season: Floats) -> Columns:
     """Spell the geometry out: a network that is held back from learning the weather by heart would blur it too."""
-    columns = {"sun_height": height, "sun_lowness": np.exp(-height / 0.15), "sun_east": east}
+    columns = {"sun_height": cos_zenith, "sun_lowness": np.exp(-cos_zenith / 0.15), "sun_east": east}
     for place, (middle, width) in enumerate(_LOW_SUNS):
-        near = np.exp(-(((height - middle) / width) ** 2).clip(max=50))
+        near = np.exp(-(((cos_zenith - middle) / width) ** 2).clip(max=50))
         columns |= {f"sun_rising_{place}": near * (east > 0), f"sun_setting_{place}": near * (east <= 0)}
     for name, wave in (("sin", np.sin), ("cos", np.cos)):
         columns[f"half_day_{name}"] = wave(4 * np.pi * (start % DAY) / DAY)

@@ -36,7 +36,7 @@ def at_issue(past: Past, spec: FeatureSpec) -> Columns:
 
 def _recent_hours(past: Past) -> Columns:
     sun, index = past.timeline.sun, past.daylight_index
-    clear = sun.clear[past.window_hours].astype(np.float32)
+    clear = sun.ghi_clear[past.window_hours].astype(np.float32)
     site_clear = np.take_along_axis(past.clear_index, past.time_of_day(past.window_hours[:, -12:]), axis=1)
     clearness = nanops.ratio(index[:, -12:], site_clear).clip(0, 1.5)
     steps = np.abs(np.diff(clearness, axis=1))
@@ -48,7 +48,7 @@ def _recent_hours(past: Past) -> Columns:
         "has_hours": past.has_hours,
         "age": if_measured(np.log(past.hour - past.last_hour)),
         "hours_missed": if_measured(np.log1p(past.hours_missed)),
-        "last_height": if_measured(sun.height[past.last_hour]),
+        "last_height": if_measured(sun.cos_zenith[past.last_hour]),
         "last_east": if_measured(sun.east[past.last_hour]),
     }
     columns |= {f"index_{lag}h_ago": index[:, -lag] for lag in (1, 2, 3)}

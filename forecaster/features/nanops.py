@@ -15,7 +15,7 @@ def mean(values: Floats, weights: Floats | None = None) -> Floats:
     return ratio((np.where(present, values, 0) * share).sum(axis=-1), share.sum(axis=-1))
 
 
-def spread(values: Floats) -> Floats:
+def std(values: Floats) -> Floats:
     return np.sqrt(mean((values - mean(values)[..., None]) ** 2))
 
 

@@ -19,7 +19,7 @@ _OVERDUE = 2 * DAY
 """When no run has come for so long, the last one is no longer trusted: members have seldom seen one so old."""
 
 
-class Outlook:
+class NwpView:
     """Each hour around each issue time, from the newest usable run that has it."""
 
     def __init__(self, past: Past, runs: Runs | None, variables: list[str], seen_until: Times) -> None:
@@ -33,11 +33,11 @@ class Outlook:
         self.ghi = values.pop("ghi").clip(0)
         """(issue, hour) from `BEHIND` hours before the issue time."""
         self.weather = values
-        self.clear = past.timeline.sun.clear.astype(np.float32)[past.hour[:, None] + np.arange(-BEHIND, AHEAD)]
+        self.clear = past.timeline.sun.ghi_clear.astype(np.float32)[past.hour[:, None] + np.arange(-BEHIND, AHEAD)]
         self.index = (self.ghi / np.maximum(self.clear, DAYLIGHT)).clip(0, HIGHEST_INDEX)
 
     def _overlay(self, values: dict[str, Floats], runs: Runs, seen_until: Times) -> None:
-        timeline, hours = self.past.timeline, len(self.past.timeline.sun.clear)
+        timeline, hours = self.past.timeline, len(self.past.timeline.sun.ghi_clear)
         oldest = self.past.issued.min() - BEHIND * DAY // 24 - _LONGEST_RUN
         first, last = np.searchsorted(runs.run_time, [oldest, seen_until.max() - runs.delay], "right")
         run_times, begins = np.unique(runs.run_time[first:last], return_index=True)

@@ -34,7 +34,7 @@ class Past:
         self.has_hours = ~np.isnan(nanops.latest(recent))
         self.last_hour = self.hour - _HOURS_REMEMBERED + nanops.last_present(recent)
 
-        lit = timeline.sun.clear >= DAYLIGHT
+        lit = timeline.sun.ghi_clear >= DAYLIGHT
         lit_so_far = np.cumsum(lit)
         self.hours_missed = lit_so_far[self.hour - 1] - lit_so_far[self.last_hour]
         self._dark = lit_so_far[self.hour - 1] == lit_so_far[self.hour - _HOURS_REMEMBERED]

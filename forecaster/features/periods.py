@@ -11,7 +11,7 @@ from forecaster.features.timeline import DAYLIGHT, DIM_DAY
 
 _HEIGHT_CLASSES = (0.01, 0.05, 0.1, 0.2, 0.35, 0.55)
 _OPEN_SHARE_CLASSES = (0.1, 0.4, 0.9)
-PHASES = 2 * (len(_HEIGHT_CLASSES) + 1)
+SUN_BINS = 2 * (len(_HEIGHT_CLASSES) + 1)
 _MOST_IN_A_DAY = 49.0 / DAILY.per_watt
 _DARK = 0.05
 
@@ -21,13 +21,13 @@ class Frame(NamedTuple):
     """The period's position on the timeline."""
     start: Times
     end: Times
-    clear: Floats
+    clear_sky: Floats
     offset: Floats
     open_clear: Floats
     """What the clear sky gives over the part that is not yet measured."""
     scale: Floats
     ceiling: Floats
-    phase: Ints
+    sun_bin: Ints
 
 
 def frame(past: Past, horizon: Horizon, issue: Ints, step: Ints) -> Frame:
@@ -37,12 +37,12 @@ def frame(past: Past, horizon: Horizon, issue: Ints, step: Ints) -> Frame:
 def _hours(past: Past, issue: Ints, step: Ints) -> Frame:
     sun, edges = past.timeline.sun, past.timeline.hour_edges
     hour = past.hour[issue] + step - 1
-    clear, height = sun.clear[hour], sun.height[hour]
+    clear, height = sun.ghi_clear[hour], sun.cos_zenith[hour]
     scale = np.where(clear > _DARK, np.maximum(clear, DAYLIGHT), 0)
     # The "extremely rare" limit of Long and Shi (2008), which lies inside their physical one.
     ceiling = 1.2 * sun.extraterrestrial[hour] * height**0.2 + 50
-    phase = 2 * np.digitize(height, _HEIGHT_CLASSES) + (sun.east[hour] > 0)
-    return Frame(hour, edges[hour], edges[hour + 1], clear, np.zeros(len(hour)), clear, scale, ceiling, phase)
+    sun_bin = 2 * np.digitize(height, _HEIGHT_CLASSES) + (sun.east[hour] > 0)
+    return Frame(hour, edges[hour], edges[hour + 1], clear, np.zeros(len(hour)), clear, scale, ceiling, sun_bin)
 
 
 def _totals(past: Past, horizon: Horizon, issue: Ints, step: Ints) -> Frame:
@@ -51,7 +51,7 @@ def _totals(past: Past, horizon: Horizon, issue: Ints, step: Ints) -> Frame:
     if horizon.name == "daily":
         current, edges, clear = past.day, timeline.day_edges, timeline.day_clear
         parts, shares = timeline.day_hours[current], timeline.day_shares[current]
-        measured, parts_clear = timeline.hourly_ghi, timeline.sun.clear
+        measured, parts_clear = timeline.hourly_ghi, timeline.sun.ghi_clear
     else:
         current, edges = timeline.month_at(past.issued), timeline.month_edges
         clear, top = timeline.over_months(timeline.day_clear), timeline.over_months(top)
@@ -67,5 +67,5 @@ def _totals(past: Past, horizon: Horizon, issue: Ints, step: Ints) -> Frame:
     scale = np.where(open_clear > _DARK, np.maximum(open_clear, DIM_DAY * open_share), 0)
     ceiling = np.minimum(top[place] + DIM_DAY, _MOST_IN_A_DAY)
     offset = np.where(begun, so_far[issue], 0)
-    phase = np.digitize(open_share, _OPEN_SHARE_CLASSES)
-    return Frame(place, edges[place], edges[place + 1], clear[place], offset, open_clear, scale, ceiling, phase)
+    sun_bin = np.digitize(open_share, _OPEN_SHARE_CLASSES)
+    return Frame(place, edges[place], edges[place + 1], clear[place], offset, open_clear, scale, ceiling, sun_bin)

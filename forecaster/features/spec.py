@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from forecaster.core.history import History, Measured
+from forecaster.core.history import History, Series
 from forecaster.decomposition.settings import MemdSettings
 
 # In order of use for forecasting radiation; other variables follow by name.
@@ -56,8 +56,8 @@ def choose_inputs(history: History, until: int) -> FeatureSpec:
     )
 
 
-def _deviations(variables: Mapping[str, Measured], until: int, least: int) -> dict[str, float]:
-    known = {name: series.value[series.known <= until] for name, series in variables.items() if name != "ghi"}
+def _deviations(variables: Mapping[str, Series], until: int, least: int) -> dict[str, float]:
+    known = {name: series.value[series.available_at <= until] for name, series in variables.items() if name != "ghi"}
     varying = [name for name, values in known.items() if len(values) >= least and np.ptp(values) > 0]
     return {name: float(known[name].std()) for name in _best(varying)}
 

@@ -24,7 +24,7 @@ class Periods:
     start: Times
     end: Times
     step: Ints
-    clear: Floats
+    clear_sky: Floats
     """The clear sky over the whole period."""
     offset: Floats
     """What the measured part of a period that has begun contributes."""
@@ -34,7 +34,7 @@ class Periods:
     """The most that is physically possible."""
     season: Floats
     """The share of the year that has passed."""
-    phase: Ints
+    sun_bin: Ints
     """A class of periods with a like climate: by the sun's place for hours, by the share still open for the others."""
     latest: Floats
     """The newest measured index."""
@@ -62,12 +62,12 @@ class Features:
 
     horizon: Horizon
     periods: Periods
-    local: Floats
+    period_inputs: Floats
     """(row, input): what describes the period."""
-    local_names: tuple[str, ...]
-    context: Floats
+    period_names: tuple[str, ...]
+    issue_inputs: Floats
     """(issue, input): what describes the moment of issue."""
-    context_names: tuple[str, ...]
+    issue_names: tuple[str, ...]
     issue: Ints
     """Each row's place in `context`."""
     modes: Floats
@@ -81,46 +81,52 @@ class Features:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return self.local_names + self.context_names
+        return self.period_names + self.issue_names
 
     def matrix(self) -> Floats:
         """Return (row, input), in the order of `names`."""
-        return np.hstack([self.local, self.context[self.issue]])
+        return np.hstack([self.period_inputs, self.issue_inputs[self.issue]])
 
     def column(self, name: str) -> Floats:
-        if name in self.local_names:
-            return self.local[:, self.local_names.index(name)]
-        return self.context[self.issue, self.context_names.index(name)]
+        if name in self.period_names:
+            return self.period_inputs[:, self.period_names.index(name)]
+        return self.issue_inputs[self.issue, self.issue_names.index(name)]
 
     def only(self, names: Sequence[str]) -> Self:
         """Keep the named inputs, in that order within `local` and within `context`."""
         places = {name: place for place, name in enumerate(self.names)}
-        split = len(self.local_names)
-        local = tuple(name for name in names if places[name] < split)
-        context = tuple(name for name in names if places[name] >= split)
+        split = len(self.period_names)
+        period_inputs = tuple(name for name in names if places[name] < split)
+        issue_inputs = tuple(name for name in names if places[name] >= split)
         return replace(
             self,
-            local=self.local[:, [places[name] for name in local]],
-            local_names=local,
-            context=self.context[:, [places[name] - split for name in context]],
-            context_names=context,
+            period_inputs=self.period_inputs[:, [places[name] for name in period_inputs]],
+            period_names=period_inputs,
+            issue_inputs=self.issue_inputs[:, [places[name] - split for name in issue_inputs]],
+            issue_names=issue_inputs,
         )
 
     def take(self, rows: Bools | Ints | slice) -> Self:
         periods = self.periods.take(rows)
-        return replace(self, periods=periods, local=self.local[rows], issue=self.issue[rows], window=self.window[rows])
+        return replace(
+            self,
+            periods=periods,
+            period_inputs=self.period_inputs[rows],
+            issue=self.issue[rows],
+            window=self.window[rows],
+        )
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         if len(parts) == 1:
             return parts[0]
-        issues = np.cumsum([0] + [len(part.context) for part in parts[:-1]])
+        issues = np.cumsum([0] + [len(part.issue_inputs) for part in parts[:-1]])
         windows = np.cumsum([0] + [len(part.modes) for part in parts[:-1]])
         return replace(
             parts[0],
             periods=Periods.join([part.periods for part in parts]),
-            local=np.concatenate([part.local for part in parts]),
-            context=np.concatenate([part.context for part in parts]),
+            period_inputs=np.concatenate([part.period_inputs for part in parts]),
+            issue_inputs=np.concatenate([part.issue_inputs for part in parts]),
             issue=np.concatenate([part.issue + first for part, first in zip(parts, issues, strict=True)]),
             modes=np.concatenate([part.modes for part in parts]),
             window=np.concatenate([part.window + first for part, first in zip(parts, windows, strict=True)]),
@@ -132,11 +138,11 @@ class Examples:
     """Features whose outcome is known, in the order of their issue times."""
 
     features: Features
-    target: Floats
+    outcome: Floats
     """The clear-sky index that was measured."""
 
     def __len__(self) -> int:
-        return len(self.target)
+        return len(self.outcome)
 
     @cached_property
     def weight(self) -> Floats:
@@ -150,7 +156,7 @@ class Examples:
         return len(np.unique(self.features.periods.start // DAY))
 
     def take(self, rows: Bools | Ints | slice) -> Self:
-        return type(self)(self.features.take(rows), self.target[rows])
+        return type(self)(self.features.take(rows), self.outcome[rows])
 
 
 def stack(columns: Columns) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from forecaster.core import calendar, sun
 from forecaster.core.arrays import Floats, Ints, Times
 from forecaster.core.clock import DAY, HOUR, hour_mark
-from forecaster.core.history import History, Measured
+from forecaster.core.history import History, Series
 from forecaster.features import nanops
 
 DAYLIGHT = 30.0
@@ -26,25 +26,25 @@ class Track:
     """One variable on a grid, with the time from which each value is known."""
 
     value: Floats
-    known: Times
+    available_at: Times
 
     def as_of(self, positions: Ints, times: Times) -> Floats:
         """Return (issue, position) values, NaN where they were not known at the issue's time."""
-        return np.where(self.known[positions] <= times[:, None], self.value[positions], np.float32(np.nan))
+        return np.where(self.available_at[positions] <= times[:, None], self.value[positions], np.float32(np.nan))
 
     def index(self, clear: Floats, least: float) -> "Track":
         """Return the clear-sky index of radiation, where the clear sky gives at least `least`."""
         index = np.where(clear >= least, self.value / np.maximum(clear, least), np.nan)
-        return Track(index.clip(0, HIGHEST_INDEX).astype(np.float32), self.known)
+        return Track(index.clip(0, HIGHEST_INDEX).astype(np.float32), self.available_at)
 
 
-def _place(measured: Measured | None, starts: Times) -> Track:
-    value, known = np.full(len(starts), np.nan, np.float32), np.full(len(starts), _NEVER)
+def _place(measured: Series | None, starts: Times) -> Track:
+    value, available_at = np.full(len(starts), np.nan, np.float32), np.full(len(starts), _NEVER)
     if measured is not None:
         inside = slice(*np.searchsorted(measured.start, [starts[0], starts[-1] + 1]))
         positions = np.searchsorted(starts, measured.start[inside], "right") - 1
-        value[positions], known[positions] = measured.value[inside], measured.known[inside]
-    return Track(value, known)
+        value[positions], available_at[positions] = measured.value[inside], measured.available_at[inside]
+    return Track(value, available_at)
 
 
 class Timeline:
@@ -64,14 +64,14 @@ class Timeline:
         self.sun = sun.hourly(history.site, first, len(self.hour_edges) - 1)
 
         hours = (self.day_edges[:-1, None] - first) // HOUR + np.arange(26)
-        self.day_hours = hours.clip(max=len(self.sun.clear) - 1)
+        self.day_hours = hours.clip(max=len(self.sun.ghi_clear) - 1)
         """(day, slot): the hours that may overlap each day."""
         overlap = np.minimum(first + (hours + 1) * HOUR, self.day_edges[1:, None]) - np.maximum(
             first + hours * HOUR, self.day_edges[:-1, None]
         )
         self.day_shares = overlap.clip(0) / DAY
         """(day, slot): the part of 24 hours that each of those hours spends in the day."""
-        self.day_clear = self.over_days(self.sun.clear)
+        self.day_clear = self.over_days(self.sun.ghi_clear)
 
     def hour_at(self, times: Times) -> Ints:
         return (times - self.hour_edges[0]) // HOUR
@@ -101,25 +101,27 @@ class Timeline:
     @cached_property
     def hourly_ghi(self) -> Track:
         measured = self.hourly("ghi")
-        return Track(measured.value.clip(0), measured.known)
+        return Track(measured.value.clip(0), measured.available_at)
 
     @cached_property
     def hourly_index(self) -> Track:
-        return self.hourly_ghi.index(self.sun.clear, DAYLIGHT)
+        return self.hourly_ghi.index(self.sun.ghi_clear, DAYLIGHT)
 
     @cached_property
     def daily_ghi(self) -> Track:
         """Days summed from the hours that had come when the day was due, or else taken from a daily source."""
-        ends, known = self.day_edges[1:], self.hourly_ghi.known[self.day_hours]
+        ends, available_at = self.day_edges[1:], self.hourly_ghi.available_at[self.day_hours]
         # The promptest of its hours tells the delay of whichever source was in use on that day.
         delays = np.where(
-            (self.day_shares > 0) & (known < _NEVER), known - self.hour_edges[self.day_hours] - HOUR, _NEVER
+            (self.day_shares > 0) & (available_at < _NEVER),
+            available_at - self.hour_edges[self.day_hours] - HOUR,
+            _NEVER,
         )
         due = ends + delays.min(axis=1).clip(0, _NEVER // 2)
         hours = self.hourly_ghi.as_of(self.day_hours, due)
-        total = _scaled_up(hours, self.sun.clear[self.day_hours], self.day_shares, _WHOLE_DAY)
+        total = _scaled_up(hours, self.sun.ghi_clear[self.day_hours], self.day_shares, _WHOLE_DAY)
         given, summed, measured = self.daily("ghi"), ~np.isnan(total), self.history.hourly.get("ghi")
-        waited = np.maximum(given.known, ends + (measured.delay if measured else 0))
+        waited = np.maximum(given.available_at, ends + (measured.delay if measured else 0))
         return Track(np.where(summed, total, given.value), np.where(summed, due, waited))
 
     @cached_property

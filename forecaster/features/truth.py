@@ -7,7 +7,7 @@ import pandas as pd
 
 from forecaster.core.arrays import Floats, Ints, Times
 from forecaster.core.clock import DAY
-from forecaster.core.history import History, Measured
+from forecaster.core.history import History, Series
 from forecaster.core.horizon import DAILY, HORIZONS, Horizon
 from forecaster.features.timeline import Timeline, Track
 
@@ -31,10 +31,10 @@ def observed_watts(history: History, horizon: Horizon, start: Times, as_of: int)
     return watts
 
 
-def known_from(history: History, horizon: Horizon, start: Times) -> Times:
+def available_from(history: History, horizon: Horizon, start: Times) -> Times:
     """Return the first issue time that could use each of the measured hours or days that begin at `start`."""
     track, positions = _track(Timeline(history, int(start.min()), int(start.max())), horizon, start)
-    return track.known[positions]
+    return track.available_at[positions]
 
 
 def _track(timeline: Timeline, horizon: Horizon, start: Times) -> tuple[Track, Ints]:
@@ -56,14 +56,14 @@ def observed(history: History, table: pd.DataFrame, as_of: int) -> Floats:
 def radiation_starts(history: History, as_of: int) -> Times:
     """Return the start of every hour and day whose radiation was known by `as_of`, in order."""
     series = [group["ghi"] for group in (history.hourly, history.daily) if "ghi" in group]
-    return np.sort(np.concatenate([np.empty(0, np.int64), *(s.start[s.known <= as_of] for s in series)]))
+    return np.sort(np.concatenate([np.empty(0, np.int64), *(s.start[s.available_at <= as_of] for s in series)]))
 
 
-def lit_days(series: Mapping[str, Measured], as_of: int) -> Times:
+def lit_days(series: Mapping[str, Series], as_of: int) -> Times:
     """Return the start of each UTC day in which some light was measured: the polar night teaches nothing."""
     if (ghi := series.get("ghi")) is None:
         return np.empty(0, np.int64)
-    return np.unique(ghi.start[(ghi.known <= as_of) & (ghi.value > _DARK)] // DAY) * DAY
+    return np.unique(ghi.start[(ghi.available_at <= as_of) & (ghi.value > _DARK)] // DAY) * DAY
 
 
 def daily_totals(history: History, as_of: int) -> pd.DataFrame:
@@ -71,6 +71,6 @@ def daily_totals(history: History, as_of: int) -> pd.DataFrame:
     starts = radiation_starts(history, as_of)
     timeline = Timeline(history, *((int(starts[0]), int(starts[-1])) if len(starts) else (as_of, as_of)))
     days, edges = timeline.daily_ghi, timeline.day_edges
-    complete = (days.known <= as_of) & ~np.isnan(days.value)
+    complete = (days.available_at <= as_of) & ~np.isnan(days.value)
     totals = days.value[complete] * DAILY.per_watt
     return pd.DataFrame({"start": edges[:-1][complete], "end": edges[1:][complete], "ghi": totals})

@@ -67,8 +67,8 @@ def _failed(subject: str, error: Exception) -> Result:
 def _check_source(site: SiteSettings, settings: SourceSettings, cache: Path, now: int) -> Iterator[Result]:
     """Read the newest parts: one of a weather model, and of measurements enough for the sun check."""
     subject = f"{site.name}/{settings.id}"
-    if settings.doubt:
-        yield Result("warning", subject, settings.doubt)
+    if settings.warning:
+        yield Result("warning", subject, settings.warning)
     try:
         parts: deque[Part] = deque(open_source(settings, site.site, cache).parts(now, {}), _MOST_PARTS)
     except Exception as error:  # Report whatever goes wrong, and go on to the next source.

@@ -24,47 +24,47 @@ _BATCH_BLOCKS = 256
 _BATCH_ROWS = 500_000
 _SUN_CHECK_BLOCKS = 8
 
-Series = dict[Key, dict[int, bytes]]
+Blocks = dict[Key, dict[int, bytes]]
 
 
-def derive(store: Store, site: Site, reading: int, activity: str, progress: Progress) -> list[tuple[int, int]]:
+def derive(store: Store, site: Site, version: int, activity: str, progress: Progress) -> list[tuple[int, int]]:
     """Return the start and end of each stretch of observations that changed."""
     changed = []
-    with _alone(store, reading):
-        pending = source_state.pending(store, reading)
-        batches = list(_batches(store, reading, list(pending)))
+    with _alone(store, version):
+        pending = source_state.pending(store, version)
+        batches = list(_batches(store, version, list(pending)))
         for done, batch in enumerate(batches):
             progress(activity, done / len(batches))
-            changed += _derive_batch(store, site, reading, {block: pending[block] for block in batch})
+            changed += _derive_batch(store, site, version, {block: pending[block] for block in batch})
     return changed
 
 
-def sun_findings(store: Store, site: Site, reading: int, now: int) -> list[sun_check.Finding]:
+def sun_findings(store: Store, site: Site, version: int, now: int) -> list[sun_check.Finding]:
     """Hold the last month of a source's untouched rows against the sun."""
-    last = (source_state.newest(store, reading, now) or now) // BLOCK
+    last = (source_state.newest(store, version, now) or now) // BLOCK
     frames = []
     for block in range(last - _SUN_CHECK_BLOCKS, last + 1):
-        rows = load_rows(store, reading, block, block)
+        rows = load_rows(store, version, block, block)
         if "ghi" in rows.values:
             frames.append(pd.DataFrame({"start": rows.start, "end": rows.end, "ghi": rows.values["ghi"]}))
     return sun_check.check(pd.concat(frames), site) if frames else []
 
 
 @contextmanager
-def _alone(store: Store, reading: int) -> Iterator[None]:
+def _alone(store: Store, version: int) -> Iterator[None]:
     """Keep a second process from overwriting newer hours with older ones, without locking the database meanwhile."""
     folder = store.state_dir / "locks"
     folder.mkdir(exist_ok=True)
-    with (folder / f"reading-{reading}.lock").open("a") as file:
+    with (folder / f"reading-{version}.lock").open("a") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
         yield
 
 
-def _batches(store: Store, reading: int, blocks: list[int]) -> Iterator[list[int]]:
+def _batches(store: Store, version: int, blocks: list[int]) -> Iterator[list[int]]:
     """Group blocks that lie close together and fit in memory."""
     if not blocks:
         return
-    counts = source_rows.stored_counts(store, reading, blocks[0], blocks[-1])
+    counts = source_rows.stored_counts(store, version, blocks[0], blocks[-1])
     batch, rows = blocks[:1], counts[blocks[0]]
     for block in blocks[1:]:
         if block - batch[-1] > 16 or block - batch[0] >= _BATCH_BLOCKS or rows > _BATCH_ROWS:
@@ -76,38 +76,38 @@ def _batches(store: Store, reading: int, blocks: list[int]) -> Iterator[list[int
     yield batch
 
 
-def _derive_batch(store: Store, site: Site, reading: int, pending: dict[int, int]) -> list[tuple[int, int]]:
+def _derive_batch(store: Store, site: Site, version: int, pending: dict[int, int]) -> list[tuple[int, int]]:
     first, last = min(pending), max(pending)
-    rows = load_rows(store, reading, first - 1, last + 1)
+    rows = load_rows(store, version, first - 1, last + 1)
     rows = rows[np.any([np.zeros(len(rows), bool), *(~np.isnan(column) for column in rows.values.values())], axis=0)]
     times = rows.time
     inside = (times >= first * BLOCK) & (times < (last + 1) * BLOCK)
     runs = periods.model_runs(site, rows[inside & (rows.run_time != OBSERVED)])
-    updates, changed = _observed(store, site, reading, rows[rows.run_time == OBSERVED], first, last)
+    updates, changed = _observed(store, site, version, rows[rows.run_time == OBSERVED], first, last)
     in_block, runs_in_block = dict(by_block(times)), dict(by_block(runs.run_time))
     nothing = np.empty(0, np.int64)
     with store.transaction():
         for key, blocks in updates.items():
             for block, entries in blocks.items():
-                observations.save(store, reading, key, block, entries)
+                observations.save(store, version, key, block, entries)
         for block, changes in pending.items():
             own = runs_in_block.get(block, nothing)
             values = {name: column[own] for name, column in runs.values.items()}
-            nwp.save(store, reading, block, Runs(runs.run_time[own], runs.start[own], values, 0))
+            nwp.save(store, version, block, Runs(runs.run_time[own], runs.start[own], values, 0))
             moments = np.unique(times[in_block.get(block, nothing)])
             newest = moments[np.diff((moments - 1) // HOUR, append=2**62) != 0]
-            source_state.settle(store, reading, block, changes, len(in_block.get(block, nothing)), newest.tolist())
+            source_state.settle(store, version, block, changes, len(in_block.get(block, nothing)), newest.tolist())
     return changed
 
 
 def _observed(
-    store: Store, site: Site, reading: int, rows: Table, first: int, last: int
-) -> tuple[Series, list[tuple[int, int]]]:
+    store: Store, site: Site, version: int, rows: Table, first: int, last: int
+) -> tuple[Blocks, list[tuple[int, int]]]:
     """Return the blocks of entries that differ from the stored ones, and the stretches that they differ in."""
     # Rows bear on hours up to a quarter of a block away, and the blocks on either side hold the rows behind those.
     since, until = first * BLOCK - BLOCK // 4, (last + 1) * BLOCK + BLOCK // 2
     memory = -(-checks.MEMORY // BLOCK)
-    stored = observations.load(store, reading, first - 1, last + 1 + memory, first - 1 - memory)
+    stored = observations.load(store, version, first - 1, last + 1 + memory, first - 1 - memory)
     hourly = {variable: unpack(blocks) for (step, variable), blocks in stored.items() if step == "hourly"}
     for variable in hourly.keys() | rows.values.keys():
         old = hourly.get(variable, np.empty(0, ENTRY))
@@ -119,7 +119,7 @@ def _observed(
         )
     checks.flag_hours(site, hourly, since)
 
-    fresh: Series = {}
+    fresh: Blocks = {}
     for variable, entries in hourly.items():
         fresh["hourly", variable] = {block: entries[own].tobytes() for block, own in by_block(entries["start"])}
     for key, blocks in stored.items():
@@ -134,8 +134,8 @@ def _observed(
     return _differences(stored, fresh)
 
 
-def _differences(stored: Series, fresh: Series) -> tuple[Series, list[tuple[int, int]]]:
-    updates: Series = {}
+def _differences(stored: Blocks, fresh: Blocks) -> tuple[Blocks, list[tuple[int, int]]]:
+    updates: Blocks = {}
     changed = []
     for key, blocks in fresh.items():
         old = stored.get(key, {})

@@ -7,7 +7,7 @@ import numpy as np
 
 from forecaster.config.settings import SiteSettings
 from forecaster.core.clock import DAY, HINDSIGHT
-from forecaster.core.history import History, Measured
+from forecaster.core.history import History, Series
 from forecaster.ingest.quality.entries import Entries, Flag, unpack
 from forecaster.ingest.quality.sensors import PATIENCE, Choice, Sensor, choose
 from forecaster.store import nwp, observations, source_state
@@ -24,22 +24,22 @@ def load_history(store: Store, site: SiteSettings, since: int | None = None, unt
     Delays, the order of sources and the quality settings are applied here, so they need no new ingest.
     """
     since, until = -HINDSIGHT if since is None else since, HINDSIGHT if until is None else until
-    steps: dict[str, dict[str, Measured]] = {step: {} for step in PATIENCE}
+    steps: dict[str, dict[str, Series]] = {step: {} for step in PATIENCE}
     with store.snapshot():
         for (step, variable), choice in _choices(store, site, since, until):
             whole = choice.measured
             first = choice.start[choice.end > since].min(initial=HINDSIGHT)
             own = slice(*whole.start.searchsorted([first, until]))
             if len(whole.start[own]):
-                steps[step][variable] = Measured(whole.start[own], whole.value[own], whole.known[own], whole.delay)
+                steps[step][variable] = Series(whole.start[own], whole.value[own], whole.available_at[own], whole.delay)
         in_use = source_state.in_use(store, site.name)
         sources = [(source, in_use[source.id]) for source in site.sources if source.id in in_use]
-        runs = {source.id: nwp.load(store, reading, since, until, source.delay) for source, reading in sources}
-        readings, block = [reading for _, reading in sources], until // BLOCK
-        has_days = any(observations.has_ghi(store, reading, "daily", HINDSIGHT) for reading in readings)
+        runs = {source.id: nwp.load(store, version, since, until, source.delay) for source, version in sources}
+        versions, block = [version for _, version in sources], until // BLOCK
+        has_days = any(observations.has_ghi(store, version, "daily", HINDSIGHT) for version in versions)
         had_hours = any(
-            observations.has_ghi(store, reading, "hourly", block) or nwp.has_ghi(store, reading, block)
-            for reading in readings
+            observations.has_ghi(store, version, "hourly", block) or nwp.has_ghi(store, version, block)
+            for version in versions
         )
     models = {name: found for name, found in runs.items() if found}
     has_hours = "ghi" in steps["hourly"] or any("ghi" in found.values for found in models.values())

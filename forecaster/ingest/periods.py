@@ -118,14 +118,14 @@ def _periods(rows: Table, variable: str, first_day: Ints, next_day: Ints, zone: 
 
 def model_runs(site: Site, rows: Table) -> Runs:
     """Rows are sorted by run and end. A run arrives whole, so an hour may draw on the rows after it."""
-    run_times, lanes = np.unique(rows.run_time, return_inverse=True)
+    run_times, runs = np.unique(rows.run_time, return_inverse=True)
     found = {}
     for variable, value in rows.values.items():
         used = _possible(variable, value)
         start, end = rows.start[used], rows.end[used]
         joined = start == end
         joined[joined] = np.diff(end[joined], prepend=0) <= LONGEST_HOURLY_ROW
-        spans = regrid.make_spans(lanes[used], start, end, value[used], joined)
+        spans = regrid.make_spans(runs[used], start, end, value[used], joined)
         if len(end):
             shape = regrid.shape_for(site, variable, spans.start, end)
             means = regrid.combine(regrid.cut(spans, variable, shape), variable, shape)
@@ -134,4 +134,4 @@ def model_runs(site: Site, rows: Table) -> Runs:
     values = {variable: np.full(len(keys), np.nan) for variable in found}
     for variable, means in found.items():
         values[variable][keys.searchsorted(means.key)] = means.value
-    return Runs(run_times[regrid.lane_of(keys)], regrid.start_of(keys), values, 0)
+    return Runs(run_times[regrid.run_of(keys)], regrid.start_of(keys), values, 0)

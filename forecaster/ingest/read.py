@@ -62,11 +62,11 @@ class SourceReport:
     """New or changed."""
     rejected: int = 0
     failures: list[Failure] = field(default_factory=list)
-    set_aside: list[Failure] = field(default_factory=list)
+    quarantined: list[Failure] = field(default_factory=list)
     """Parts that failed an earlier ingest, and have not changed since."""
 
     def __str__(self) -> str:
-        counts = {"rejected": self.rejected, "failed": len(self.failures), "still set aside": len(self.set_aside)}
+        counts = {"rejected": self.rejected, "failed": len(self.failures), "still set aside": len(self.quarantined)}
         notes = "".join(f", {count:,} {what}" for what, count in counts.items() if count)
         return f"{self.id}: {self.rows:,} new or changed rows{notes}"
 
@@ -173,11 +173,11 @@ class _Reader:
         # Without defaults, so that a setting added by a later version changes nothing.
         given = settings.model_dump(exclude=_APPLIED_ON_LOADING, exclude_defaults=True)
         meaning = {name: value for name, value in given.items() if name not in _HOW_TO_FETCH}
-        self.reading = source_state.reading_for(store, site.name, settings.id, _digest(meaning))
+        self.version = source_state.version_for(store, site.name, settings.id, _digest(meaning))
         self.read_with = _digest(given, asdict(site.site))
 
     def read(self, listing: Listing, progress: Progress, routine: bool) -> None:
-        before = source_state.parts(self.store, self.reading)
+        before = source_state.parts(self.store, self.version)
         current = {name: state for name, state in before.items() if state.settings == self.read_with}
         seen = {name: state.fingerprint for name, state in current.items() if not state.error}
         listed = set()
@@ -188,13 +188,13 @@ class _Reader:
                 progress(f"reading {self.site.name}/{self.settings.id}", done / (done + 10))
                 self._read_part(offered, state.rejected if state else 0)
             elif state.error:
-                self.report.set_aside.append(Failure(offered.name, state.error, bad_input=True))
+                self.report.quarantined.append(Failure(offered.name, state.error, bad_input=True))
         if routine:
             lasting = [f.message for f in self.report.failures if not f.bad_input or f.part == self.settings.id]
-            source_state.set_error(self.store, self.reading, lasting[0] if lasting else None)
+            source_state.set_error(self.store, self.version, lasting[0] if lasting else None)
             for name in before.keys() - listed:
                 if before[name].error and not lasting:
-                    source_state.forget_error(self.store, self.reading, name)
+                    source_state.forget_error(self.store, self.version, name)
 
     def _list(self, listing: Listing, seen: Mapping[str, str]) -> Iterator[Part]:
         try:
@@ -223,34 +223,34 @@ class _Reader:
         except Exception as error:  # Nor may one part's stop the rest.
             if (failure := self._fail(offered.name, error)).bad_input:
                 state = PartState(offered.fingerprint, self.read_with, error=failure.message)
-                Staged().commit(self.store, self.reading, offered.name, state)
+                Staged().commit(self.store, self.version, offered.name, state)
             return
         state = PartState(offered.fingerprint, self.read_with, rejected + (rejected_before if continued else 0))
-        self.report.rows += staged.commit(self.store, self.reading, offered.name, state)
+        self.report.rows += staged.commit(self.store, self.version, offered.name, state)
         self.report.rejected += rejected
         if rejected:
             self.log.warning("rows set aside", part=offered.name, rows=rejected, why=reasons[:_REASONS_SHOWN])
 
     def finish(self, now: int, progress: Progress) -> list[tuple[int, int]]:
         """Derive hours from the rows, and put the reading to use. Return the stretches that changed."""
-        store, site, reading = self.store, self.site.site, self.reading
-        source_state.derive_for(store, reading, _digest(asdict(site), RULES))
+        store, site, version = self.store, self.site.site, self.version
+        source_state.derive_for(store, version, _digest(asdict(site), RULES))
         changed = []
-        if source_state.pending(store, reading):
+        if source_state.pending(store, version):
             from forecaster.ingest.derive import derive, sun_findings
 
-            if self.settings.doubt:
-                self.log.warning(self.settings.doubt)
-            changed = derive(store, site, reading, f"checking {site.name}/{self.settings.id}", progress)
-            if changed and source_state.claim_sun_check(store, reading, now):
-                for finding in sun_findings(store, site, reading, now):
+            if self.settings.warning:
+                self.log.warning(self.settings.warning)
+            changed = derive(store, site, version, f"checking {site.name}/{self.settings.id}", progress)
+            if changed and source_state.claim_sun_check(store, version, now):
+                for finding in sun_findings(store, site, version, now):
                     self.log.warning("the data and the sun disagree", problem=finding.problem, cure=finding.cure)
         former = source_state.in_use(store, site.name).get(self.settings.id)
-        if former == reading:
+        if former == version:
             return changed
-        rows = source_state.row_count(store, reading)
+        rows = source_state.row_count(store, version)
         if former is not None:
-            if not rows and (failures := self.report.failures + self.report.set_aside):
+            if not rows and (failures := self.report.failures + self.report.quarantined):
                 # New settings that read nothing are more likely a slip than a wish to forget everything.
                 source_state.set_error(store, former, failures[0].message)
                 return []
@@ -260,8 +260,8 @@ class _Reader:
                 rows_before=former_rows,
                 rows_now=rows,
             )
-            changed += source_state.extent(store, former) + source_state.extent(store, reading)
-        source_state.use(store, site.name, self.settings.id, reading)
+            changed += source_state.extent(store, former) + source_state.extent(store, version)
+        source_state.use(store, site.name, self.settings.id, version)
         return changed
 
 

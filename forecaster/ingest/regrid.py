@@ -14,7 +14,7 @@ from forecaster.core.variables import RADIATION, averaging
 _QUARTER = HOUR // 4
 _LEVELS_PER_WATT = 64
 _MOST_CLEAR_SKY_INDEX = 2.0
-_HOURS_IN_A_LANE = 2**26
+_STEPS_IN_A_RUN = 2**26
 
 
 class Shape:
@@ -24,7 +24,7 @@ class Shape:
     def __init__(self, site: Site, first: int, last: int, variable: str) -> None:
         self._first = first // HOUR * HOUR - HOUR
         edges = np.arange(self._first, last + 2 * HOUR + _QUARTER, _QUARTER)
-        clear = sun.over(site, edges[:-1], edges[1:]).clear.astype(np.float32).astype(np.float64)
+        clear = sun.over(site, edges[:-1], edges[1:]).ghi_clear.astype(np.float32).astype(np.float64)
         clear[clear < 0.1] = 0
         if variable == "dni":
             # The beam rises much faster after sunrise than global radiation does.
@@ -54,7 +54,7 @@ class _Columns:
 class Spans(_Columns):
     """A row's interval with its mean, or the line between two instants with the value at each end."""
 
-    lane: Ints
+    run: Ints
     """Spans of different lanes, such as a model's runs, never mix."""
     start: Times
     end: Times
@@ -85,16 +85,16 @@ class Hours(_Columns):
     """The share of the hour that rows stand behind; for radiation, the share of its clear-sky energy."""
 
 
-def hour_key(lane: Ints | int, time: Times) -> Ints:
-    return lane * _HOURS_IN_A_LANE + _HOURS_IN_A_LANE // 2 + time // HOUR
+def hour_key(run: Ints | int, time: Times) -> Ints:
+    return run * _STEPS_IN_A_RUN + _STEPS_IN_A_RUN // 2 + time // HOUR
 
 
-def lane_of(key: Ints) -> Ints:
-    return key // _HOURS_IN_A_LANE
+def run_of(key: Ints) -> Ints:
+    return key // _STEPS_IN_A_RUN
 
 
 def start_of(key: Ints) -> Times:
-    return (key % _HOURS_IN_A_LANE - _HOURS_IN_A_LANE // 2).astype(np.int64) * HOUR
+    return (key % _STEPS_IN_A_RUN - _STEPS_IN_A_RUN // 2).astype(np.int64) * HOUR
 
 
 def shape_for(site: Site, variable: str, start: Times, end: Times) -> Shape | None:
@@ -122,7 +122,7 @@ def cut(spans: Spans, variable: str, shape: Shape | None) -> Pieces:
         value = np.where(spans.line, value, value * (clear / shape.mean(spans.start, spans.end)))
         if spans.line.any():
             clear = np.where(spans.line, (1 - along) * shape.at(spans.start) + along * shape.at(spans.end), clear)
-    pieces = Pieces(hour_key(spans.lane, hour), start, end, spans.start, spans.end, value, clear)
+    pieces = Pieces(hour_key(spans.run, hour), start, end, spans.start, spans.end, value, clear)
     return pieces[np.lexsort((pieces.span_start, pieces.span_end, start, pieces.key))]
 
 
@@ -175,13 +175,13 @@ def combine(pieces: Pieces, variable: str, shape: Shape | None) -> Hours:
     return Hours(pieces.key[first], value, coverage)
 
 
-def make_spans(lane: Ints, start: Times, end: Times, value: Floats, joined: Bools) -> Spans:
+def make_spans(run: Ints, start: Times, end: Times, value: Floats, joined: Bools) -> Spans:
     """Rows are sorted by lane and end. Each instant that is `joined` makes a line from the instant before it, and any
     other stands for one second."""
     line = start == end
     instants = np.flatnonzero(line)
     before = np.arange(len(end))
     before[instants[1:]] = instants[:-1]
-    joined = joined & (before != np.arange(len(end))) & (lane[before] == lane)
+    joined = joined & (before != np.arange(len(end))) & (run[before] == run)
     start = np.where(joined, end[before], start - line)
-    return Spans(lane, start, end, np.where(joined, value[before], value), value, line)
+    return Spans(run, start, end, np.where(joined, value[before], value), value, line)

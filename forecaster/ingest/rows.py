@@ -156,12 +156,12 @@ class Staged:
         for block, rows in by_block(table.time):
             self._blocks.setdefault(block, []).append(_pack(table[rows]))
 
-    def prepare(self, store: Store, reading: int, name: str, revision: int) -> tuple[dict[int, Packed], int]:
+    def prepare(self, store: Store, version: int, name: str, revision: int) -> tuple[dict[int, Packed], int]:
         """Return the blocks that differ from what is stored of the part, and the number of new or changed rows."""
         blocks, total = {}, 0
         for block, batches in self._blocks.items():
             new = merge([_unpack(batch) for batch in batches])
-            if stored := source_rows.of_part(store, reading, block, name):
+            if stored := source_rows.of_part(store, version, block, name):
                 table, changed = _revise(_unpack(stored), new, revision)
             else:
                 table, changed = Table(new.run_time, new.end, new.start, new.revision + revision, new.values), len(new)
@@ -170,22 +170,22 @@ class Staged:
                 total += changed
         return blocks, total
 
-    def commit(self, store: Store, reading: int, name: str, state: source_state.PartState) -> int:
+    def commit(self, store: Store, version: int, name: str, state: source_state.PartState) -> int:
         """Store the rows together with the part's fingerprint, and return how many are new or changed."""
         while True:
             # The merge is done outside the transaction, and again if the part was stored by another process meanwhile.
-            revision, before = source_state.revisions(store, reading, name)
-            blocks, changed = self.prepare(store, reading, name, revision)
+            revision, before = source_state.revisions(store, version, name)
+            blocks, changed = self.prepare(store, version, name, revision)
             with store.transaction():
-                if source_state.revisions(store, reading, name)[1] != before:
+                if source_state.revisions(store, version, name)[1] != before:
                     continue
-                part = source_state.save_part(store, reading, name, state)
+                part = source_state.save_part(store, version, name, state)
                 for block, packed in blocks.items():
-                    source_rows.save(store, reading, block, part, packed)
-                    source_state.mark_pending(store, reading, block)
+                    source_rows.save(store, version, block, part, packed)
+                    source_state.mark_pending(store, version, block)
             return changed
 
 
-def load_rows(store: Store, reading: int, first: int, last: int) -> Table:
+def load_rows(store: Store, version: int, first: int, last: int) -> Table:
     """Return the merged rows of the blocks from `first` to `last`."""
-    return merge([_unpack(packed) for packed in source_rows.load(store, reading, first, last)])
+    return merge([_unpack(packed) for packed in source_rows.load(store, version, first, last)])

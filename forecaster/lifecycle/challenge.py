@@ -53,10 +53,10 @@ def run_challenge(task: Challenge, trials: Executor | None = None) -> Challenger
         progress=part(task.progress, 0.0, 0.95),
     )
     task.progress("judging the challenger", 0.95)
-    return put_on_trial(pack(model), champion, task.history, task.until)
+    return judge_files(pack(model), champion, task.history, task.until)
 
 
-def put_on_trial(files: Files, champion: Model | None, history: History, until: int) -> Challenger:
+def judge_files(files: Files, champion: Model | None, history: History, until: int) -> Challenger:
     """The model is judged as loaded from its files, since those are what would be used."""
     model = unpack(files)
     verdict = _verdict(model, champion, history, until)

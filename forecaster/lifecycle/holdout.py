@@ -11,9 +11,9 @@ from forecaster.core.history import History
 from forecaster.ensemble.calibration import correct
 from forecaster.ensemble.choice import standard_errors
 from forecaster.ensemble.forecasting import predict
-from forecaster.ensemble.groups import cells_of
+from forecaster.ensemble.groups import bins_of
 from forecaster.ensemble.model import Model
-from forecaster.features.build import Moments
+from forecaster.features.build import IssueTimes
 from forecaster.features.examples import examples
 from forecaster.models import distribution
 from forecaster.training.split import LEAST_DAYS, measured_days
@@ -70,12 +70,12 @@ def judge(challenger: Model, champion: Model | None, history: History, until: in
 def _losses(model: Model, history: History, since: int, until: int) -> tuple[Floats, Floats, Times]:
     """Return the model's and its reference's loss on each row of the finest horizon, and the row's day."""
     horizon, days = measured_days(history, until)
-    moments = Moments.hourly(since, min(until, int(days.max(initial=since)) + DAY))
-    if not len(moments.issued):
+    issue_times = IssueTimes.hourly(since, min(until, int(days.max(initial=since)) + DAY))
+    if not len(issue_times.issued):
         return np.empty(0), np.empty(0), np.empty(0, np.int64)
-    trial = examples(history, model.spec, moments, [horizon], until)[horizon]
-    drafted = predict(model, trial.features)
-    quantiles = correct(drafted.quantiles, cells_of(drafted.group, drafted.quantiles), model.corrections)
+    holdout = examples(history, model.spec, issue_times, [horizon], until)[horizon]
+    drafted = predict(model, holdout.features)
+    quantiles = correct(drafted.quantiles, bins_of(drafted.group, drafted.quantiles), model.corrections)
     scale = drafted.periods.scale * horizon.per_watt
-    ours, reference = (distribution.loss(values, trial.target) * scale for values in (quantiles, drafted.reference))
+    ours, reference = (distribution.loss(values, holdout.outcome) * scale for values in (quantiles, drafted.reference))
     return ours, reference, drafted.periods.start // DAY

@@ -157,13 +157,13 @@ def admit(
 
 def judge_here(store: Store, site: SiteSettings, files: Files, now: int) -> Challenger:
     from forecaster.ingest.history import load_history
-    from forecaster.lifecycle.challenge import put_on_trial
+    from forecaster.lifecycle.challenge import judge_files
 
     champion = Champions().get(store, site)
     entry = registry.champion(store, site.name)
     if (champion.version if champion else None) != (entry.version if entry else None):
         raise ForecasterError(f"the model in use at {site.name} changed during the trial: try again")
-    return put_on_trial(files, champion, load_history(store, site, until=now), now)
+    return judge_files(files, champion, load_history(store, site, until=now), now)
 
 
 def _fail(store: Store, request: Request, now: int, error: Exception) -> None:

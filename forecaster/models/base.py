@@ -82,7 +82,7 @@ class Member(ABC):
 
     def fit(self, examples: Examples, options: Options) -> Self:
         self.inputs = learnable(examples.features)
-        self._fit(Examples(examples.features.only(self.inputs), examples.target), options)
+        self._fit(Examples(examples.features.only(self.inputs), examples.outcome), options)
         return self
 
     def predict(self, features: Features) -> Floats:
@@ -120,7 +120,7 @@ class Member(ABC):
 def varying(features: Features) -> list[str]:
     varies = [
         np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
-        for values in (features.local, features.context[np.unique(features.issue)])
+        for values in (features.period_inputs, features.issue_inputs[np.unique(features.issue)])
     ]
     return [name for name, varied in zip(features.names, np.concatenate(varies), strict=True) if varied]
 
@@ -130,7 +130,7 @@ def learnable(features: Features) -> list[str]:
     names = varying(features)
     if np.ptp(features.periods.start) >= _NEARLY_A_YEAR:
         return names
-    levels = set(filter(_PRESENT_LEVELS.fullmatch, features.context_names))
+    levels = set(filter(_PRESENT_LEVELS.fullmatch, features.issue_names))
     return [name for name in names if name not in levels and not _SEASONAL.fullmatch(name)]
 
 

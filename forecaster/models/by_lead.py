@@ -24,7 +24,7 @@ class Band(NamedTuple):
     """The last step that it forecasts."""
     learns: tuple[int, int]
     """The first and last step that it learns from, which reach into its neighbours'."""
-    restraint: float
+    regularisation: float
     """Multiplies the settings that hold a model back."""
     work: float
 
@@ -35,13 +35,13 @@ _BANDS = {
     "monthly": (Band(3, (1, 3), 1.0, 1.5),),
 }
 _LEAST_ROWS = 200
-_SHORT_RECORD, _MOST_RESTRAINT = 120 * DAY, 4.0
+_SHORT_RECORD, _MOST_REGULARISATION = 120 * DAY, 4.0
 """A record that is shorter is held back the more, up to that factor."""
 
 
 class ByLead(Member):
     part: ClassVar[type[Member]]
-    restraints: ClassVar[tuple[str, ...]] = ()
+    regularised: ClassVar[tuple[str, ...]] = ()
     parts: dict[int, Member]
     """By the last step that each forecasts."""
 
@@ -55,14 +55,16 @@ class ByLead(Member):
             bands = {Band(horizon.steps, (1, horizon.steps), 1.0, 1.0): step > 0}
         self.parts = {}
         caution = float(
-            np.clip(_SHORT_RECORD / (1 + float(np.ptp(examples.features.periods.start))), 1, _MOST_RESTRAINT)
+            np.clip(_SHORT_RECORD / (1 + float(np.ptp(examples.features.periods.start))), 1, _MOST_REGULARISATION)
         )
         for band, rows in bands.items():
             own = replace(options, work=options.work * band.work)
-            self.parts[band.last] = self.part(self._restrained(caution * band.restraint)).fit(examples.take(rows), own)
+            self.parts[band.last] = self.part(self._regularised(caution * band.regularisation)).fit(
+                examples.take(rows), own
+            )
 
-    def _restrained(self, factor: float) -> Mapping[str, Any]:
-        return self.settings | {name: self.settings[name] * factor for name in self.restraints}
+    def _regularised(self, factor: float) -> Mapping[str, Any]:
+        return self.settings | {name: self.settings[name] * factor for name in self.regularised}
 
     def _predict(self, features: Features) -> Floats:
         band = np.searchsorted(list(self.parts), features.periods.step)
@@ -81,7 +83,7 @@ class ByLead(Member):
 
 class Networks(ByLead):
     part = Network
-    restraints = ("noise", "weight_decay")
+    regularised = ("noise", "weight_decay")
 
 
 class ModeNetworks(Networks):

@@ -53,7 +53,7 @@ def descend(
 
     order = tensor([_draw(examples, fold != own, steps * size, random) for own in range(copies)])
     unseen = tensor([_draw(examples, fold == own, checked, random) for own in range(copies)])
-    target, levels = tensor(examples.target), tensor(np.array(LEVELS, np.float32))
+    target, levels = tensor(examples.outcome), tensor(np.array(LEVELS, np.float32))
 
     def losses(rows: Tensor) -> Tensor:
         with where.autocast():

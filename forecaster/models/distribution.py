@@ -7,10 +7,10 @@ import numpy as np
 from forecaster.core.arrays import Floats
 from forecaster.core.forecast import LEVELS
 
-SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
+Z = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 _LEVELS = np.array(LEVELS)
 _MASS = np.diff([0, *((_LEVELS[1:] + _LEVELS[:-1]) / 2), 1])
-_FARTHEST_SCORE = 5.0
+_FARTHEST_Z = 5.0
 
 
 def mean(quantiles: Floats) -> Floats:
@@ -25,19 +25,19 @@ def loss(quantiles: Floats, outcome: Floats) -> Floats:
 
 def shifted(quantiles: Floats, offsets: Floats) -> Floats:
     """Read each quantile off at its normal score plus an offset, going on straight beyond the outermost ones."""
-    scores = np.broadcast_to(SCORES + offsets, quantiles.shape)
-    below = (np.searchsorted(SCORES, scores) - 1).clip(0, len(SCORES) - 2)
+    scores = np.broadcast_to(Z + offsets, quantiles.shape)
+    below = (np.searchsorted(Z, scores) - 1).clip(0, len(Z) - 2)
     low, high = np.take_along_axis(quantiles, below, 1), np.take_along_axis(quantiles, below + 1, 1)
-    return np.sort(low + (high - low) * (scores - SCORES[below]) / np.diff(SCORES)[below], axis=1).clip(0)
+    return np.sort(low + (high - low) * (scores - Z[below]) / np.diff(Z)[below], axis=1).clip(0)
 
 
-def score_of(quantiles: Floats, outcome: Floats) -> Floats:
+def z_of(quantiles: Floats, outcome: Floats) -> Floats:
     """Return the normal score at which each distribution reaches its outcome."""
-    below = ((quantiles < outcome[:, None]).sum(axis=1) - 1).clip(0, len(SCORES) - 2)
+    below = ((quantiles < outcome[:, None]).sum(axis=1) - 1).clip(0, len(Z) - 2)
     rows = np.arange(len(outcome))
     low, high = quantiles[rows, below], quantiles[rows, below + 1]
-    scores = SCORES[below] + np.diff(SCORES)[below] * (outcome - low) / np.maximum(high - low, 1e-9)
-    return scores.clip(-_FARTHEST_SCORE, _FARTHEST_SCORE)
+    scores = Z[below] + np.diff(Z)[below] * (outcome - low) / np.maximum(high - low, 1e-9)
+    return scores.clip(-_FARTHEST_Z, _FARTHEST_Z)
 
 
 def with_mean(quantiles: Floats, wanted: Floats) -> Floats:

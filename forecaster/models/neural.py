@@ -37,7 +37,7 @@ class Shapes:
 def moments(values: Floats) -> Floats:
     """Return each column's mean and deviation, and its bounds once it is scaled by them."""
     sample = np.ascontiguousarray(values[:: max(1, len(values) // 50_000)].T)
-    centre, deviation = np.nan_to_num(nanops.mean(sample)), np.nan_to_num(nanops.spread(sample))
+    centre, deviation = np.nan_to_num(nanops.mean(sample)), np.nan_to_num(nanops.std(sample))
     deviation = np.where(deviation > 0, deviation, 1)
     low, high = (np.nan_to_num((edge(sample) - centre) / deviation) for edge in (nanops.lowest, nanops.highest))
     return np.stack([centre, deviation, low.clip(-4), high.clip(max=4)])
@@ -78,7 +78,7 @@ class _Whole(nn.Module):
         def tensor(values: Any) -> Tensor:
             return torch.tensor(np.ascontiguousarray(values), device=device)
 
-        local, context = self.local(tensor(features.local)), self.context(tensor(features.context))
+        local, context = self.local(tensor(features.period_inputs)), self.context(tensor(features.issue_inputs))
         distance = (np.log(features.periods.step) / np.log(features.horizon.steps)).astype(np.float32)
         return Tensors(local, context, *map(tensor, (features.issue, features.modes, features.window, distance)))
 
@@ -114,12 +114,12 @@ class NeuralMember(Member):
     def train_on(self, examples: Examples, options: Options, placement: Placement) -> _Whole:
         """Return the trained network, still on the device."""
         features = examples.features
-        self.shapes = Shapes(len(features.local_names), len(features.context_names), *features.modes.shape[1:])
+        self.shapes = Shapes(len(features.period_names), len(features.issue_names), *features.modes.shape[1:])
         torch.manual_seed(options.seed)
         module = _Whole(self._network(self.shapes), self.shapes)
-        module.local.learn(features.local)
-        module.context.learn(features.context[np.unique(features.issue)])
-        module.usual.copy_(torch.from_numpy(np.quantile(examples.target, LEVELS)))
+        module.local.learn(features.period_inputs)
+        module.context.learn(features.issue_inputs[np.unique(features.issue)])
+        module.usual.copy_(torch.from_numpy(np.quantile(examples.outcome, LEVELS)))
         data = module.to(placement.device).tensors(features, placement.device)
         self._prepare(module.body, data, options)
         return descend(module, data, examples, {**NeuralMember.defaults, **self.settings}, options, placement)

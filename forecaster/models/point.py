@@ -56,7 +56,7 @@ class PointMember(Member, Generic[Fitted]):
             regressor = self._fit_point(examples.take(fold != own), unseen, replace(options, seed=options.seed + own))
             point[fold == own] = self._predict_point(regressor, unseen.features)
             self.regressors.append(regressor)
-        around = Examples(_with_point(examples.features, point), examples.target).take(fold < self.fitted_folds)
+        around = Examples(_with_point(examples.features, point), examples.outcome).take(fold < self.fitted_folds)
         self.spread = Network(_SPREAD_SETTINGS).fit(around, replace(options, work=min(1.0, 2 * options.work)))
 
     def _predict(self, features: Features) -> Floats:
@@ -77,4 +77,4 @@ class PointMember(Member, Generic[Fitted]):
 def _with_point(features: Features, point: Floats) -> Features:
     kept = features.only([name for name in features.names if name.rpartition(":")[2] in _SPREAD_INPUTS])
     local = np.column_stack([point.astype(np.float32), kept.matrix()])
-    return replace(kept.only([]), local=local, local_names=("point", *kept.names))
+    return replace(kept.only([]), period_inputs=local, period_names=("point", *kept.names))

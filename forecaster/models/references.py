@@ -9,7 +9,7 @@ from safetensors.numpy import load_file, save_file
 from forecaster.core.arrays import Bools, Floats, Ints
 from forecaster.core.clock import DAY
 from forecaster.core.forecast import LEVELS
-from forecaster.features.periods import PHASES
+from forecaster.features.periods import SUN_BINS
 from forecaster.features.table import Examples, Features
 from forecaster.models import distribution
 from forecaster.models.base import Member, Options
@@ -33,10 +33,10 @@ _LAG_CLASSES = (1, 2, 3, 4, 6, 9, 14, 20, 30, 50, 75, 100, 150, 250, 500, 1000)
 def _prior(horizon: str) -> Floats:
     """Return (phase, level)."""
     quantiles = np.interp(LEVELS, _PRIOR_LEVELS, _PRIOR[horizon])
-    return quantiles * (_LOW_SUN_FACTOR if horizon == "hourly" else np.ones(PHASES))[:, None]
+    return quantiles * (_LOW_SUN_FACTOR if horizon == "hourly" else np.ones(SUN_BINS))[:, None]
 
 
-def _trust(days: Ints, horizon: str) -> float:
+def _data_weight(days: Ints, horizon: str) -> float:
     count = len(np.unique(days))
     return count / (count + _PRIOR_WEIGHT[horizon])
 
@@ -53,24 +53,24 @@ class Climatology(Member):
     def _fit(self, examples: Examples, options: Options) -> None:
         periods, horizon = examples.features.periods, examples.features.horizon.name
         self.table = np.tile(_prior(horizon), (_SEASONS, 1, 1)).astype(np.float32)
-        for phase in np.unique(periods.phase):
-            rows = np.flatnonzero(periods.phase == phase)
-            target, season, day = examples.target[rows], periods.season[rows], periods.start[rows] // DAY
+        for sun_bin in np.unique(periods.sun_bin):
+            rows = np.flatnonzero(periods.sun_bin == sun_bin)
+            target, season, day = examples.outcome[rows], periods.season[rows], periods.start[rows] // DAY
             # A part of a year says little about the other seasons, so it leaves more to the prior.
-            trust = _trust(day, horizon) * np.sqrt(len(np.unique((season * 12).astype(int))) / 12)
-            self.table[:, phase] += trust * (np.quantile(target, LEVELS) - self.table[:, phase])
+            data_weight = _data_weight(day, horizon) * np.sqrt(len(np.unique((season * 12).astype(int))) / 12)
+            self.table[:, sun_bin] += data_weight * (np.quantile(target, LEVELS) - self.table[:, sun_bin])
             for place in range(_SEASONS):
                 near = np.abs((season - place / _SEASONS + 0.5) % 1 - 0.5) <= _SEASON_REACH
                 if near.any():
-                    cell = self.table[place, phase]
-                    cell += _trust(day[near], horizon) * (np.quantile(target[near], LEVELS) - cell)
+                    cell = self.table[place, sun_bin]
+                    cell += _data_weight(day[near], horizon) * (np.quantile(target[near], LEVELS) - cell)
 
     def _predict(self, features: Features) -> Floats:
         periods = features.periods
         if self.table is None:
             return self._from_prior(features)
         before, beyond = np.divmod(periods.season * _SEASONS, 1)
-        first, second = (self.table[(before.astype(int) + n) % _SEASONS, periods.phase] for n in (0, 1))
+        first, second = (self.table[(before.astype(int) + n) % _SEASONS, periods.sun_bin] for n in (0, 1))
         return first + beyond[:, None] * (second - first)
 
     @staticmethod
@@ -79,7 +79,7 @@ class Climatology(Member):
         prior = _prior(features.horizon.name)
         typical = distribution.mean(prior[-1])
         lean = 0.6 * np.nan_to_num(features.column("index_mean_30d") - typical) / prior[-1].std()
-        return distribution.shifted(prior[features.periods.phase], lean.clip(-0.7, 0.7)[:, None])
+        return distribution.shifted(prior[features.periods.sun_bin], lean.clip(-0.7, 0.7)[:, None])
 
     def _save(self, folder: Path) -> None:
         save_file({} if self.table is None else {"table": self.table}, folder / "climatology.safetensors")
@@ -109,11 +109,11 @@ class _Anchored(Climatology):
             rows: Bools = (classes == kind) & ~np.isnan(anchor)
             weight = examples.weight[rows]
             design = np.stack([np.ones(rows.sum()), (anchor - usual)[rows]], axis=1) * weight[:, None]
-            departure = (examples.target - usual)[rows] * weight
+            departure = (examples.outcome - usual)[rows] * weight
             line = np.linalg.lstsq(design, departure)[0]
             narrowing = np.sqrt(((departure - design @ line) ** 2).sum() / (variance[rows] * weight**2).sum())
-            trust = _trust(examples.features.periods.start[rows] // DAY, examples.features.horizon.name)
-            self.lines[kind] = (trust, line[0], line[1].clip(0, 1.2), min(narrowing, 1.1))
+            data_weight = _data_weight(examples.features.periods.start[rows] // DAY, examples.features.horizon.name)
+            self.lines[kind] = (data_weight, line[0], line[1].clip(0, 1.2), min(narrowing, 1.1))
 
     def _predict(self, features: Features) -> Floats:
         climate = super()._predict(features)
@@ -121,8 +121,8 @@ class _Anchored(Climatology):
         anchor, classes, correlation = self._anchor(features)
         line = np.stack([0 * correlation, correlation, np.sqrt(1 - correlation**2)])
         if self.lines is not None:
-            trust, *fitted = self.lines[classes].T
-            line += trust * (fitted - line)
+            data_weight, *fitted = self.lines[classes].T
+            line += data_weight * (fitted - line)
         middle = usual + line[0] + line[1] * (anchor - usual)
         drawn = middle[:, None] + line[2][:, None] * (climate - usual[:, None])
         bounded = drawn.clip(0.5 * climate[:, :1], 1.15 * climate[:, -1:])
@@ -146,7 +146,7 @@ class Persistence(_Anchored):
         if features.horizon.name == "hourly":
             correlation = 0.55 * np.exp((1 - lag) / 4) + 0.22 * np.exp(-lag / 40)
             # Twilight has an index of its own, which a daylight hour does not predict.
-            latest = np.where(periods.scale > periods.clear, np.nan, periods.latest.clip(max=1.3))
+            latest = np.where(periods.scale > periods.clear_sky, np.nan, periods.latest.clip(max=1.3))
         else:
             correlation, latest = 0.35 * np.exp((24 - lag) / 30), periods.latest
         return latest, np.searchsorted(_LAG_CLASSES, lag), correlation
@@ -158,5 +158,5 @@ class Nwp(_Anchored):
     def _anchor(self, features: Features) -> tuple[Floats, Ints, Floats]:
         periods = features.periods
         days_ahead = (periods.start - periods.issued).clip(0) / DAY
-        classes = periods.phase // 2 if features.horizon.name == "hourly" else periods.step
+        classes = periods.sun_bin // 2 if features.horizon.name == "hourly" else periods.step
         return periods.nwp, classes, 0.75 * np.exp(-days_ahead / 8)

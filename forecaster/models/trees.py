@@ -44,7 +44,7 @@ class _Boosters(PointMember[Forest]):
         def dataset(rows: Examples, most: float, reference: lightgbm.Dataset | None = None) -> lightgbm.Dataset:
             # Drawing by weight and weighting again minimises the squared error in W/m².
             rows = rows.take(random.random(len(rows)) < rows.weight * most / len(rows))
-            return lightgbm.Dataset(rows.features.matrix(), rows.target, weight=rows.weight, reference=reference)
+            return lightgbm.Dataset(rows.features.matrix(), rows.outcome, weight=rows.weight, reference=reference)
 
         most = _MOST_ROWS * min(options.work, 1.0)
         parameters = {

@@ -17,7 +17,7 @@ FORGOTTEN_AFTER = 90 * DAY
 """An alarm that can no longer be judged, such as that of a removed instrument, ends after this long."""
 
 
-class Reading(NamedTuple):
+class Check(NamedTuple):
     kind: DriftKind
     subject: str
     score: float
@@ -57,10 +57,10 @@ def usual(seasons: Sequence[Floats], level: float) -> float:
     return float(np.median([level, np.median(years), years[0]]))
 
 
-def advance(before: Iterable[Drift], readings: Iterable[Reading], now: int) -> list[Drift]:
+def advance(before: Iterable[Drift], checks: Iterable[Check], now: int) -> list[Drift]:
     """Return the checks' new states. One that has no reading today stays as it was."""
     states = {(old.kind, old.subject): old for old in before if abs(now - old.checked) < FORGOTTEN_AFTER}
-    for kind, subject, score, detail in readings:
+    for kind, subject, score, detail in checks:
         since = states[kind, subject].since if (kind, subject) in states else None
         if since is None and score >= 1:
             since = now

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from forecaster.core.forecast import LEVELS, QUANTILES
-from forecaster.monitoring.drift import Reading
+from forecaster.monitoring.drift import Check
 from forecaster.monitoring.live import finest
 
 RECENT_DAYS = 21
@@ -27,20 +27,20 @@ def measure(rows: pd.DataFrame) -> tuple[float, float]:
     return float(rank.mean()), float(np.abs(outcome - median).mean() / max(expected.mean(), 1e-9))
 
 
-def check(rows: pd.DataFrame, today: int) -> list[Reading]:
+def check(rows: pd.DataFrame, today: int) -> list[Check]:
     """`rows` is from `live.outcomes`."""
     rows = finest(rows[rows["day"].between(today - RECENT_DAYS, today - 1)])
     if rows["day"].nunique() < RECENT_DAYS * 2 // 3:
         return []
     rank, size = measure(rows)
     return [
-        Reading(
+        Check(
             "error",
             "bias",
             abs(rank - 0.5) / BIAS_LIMIT,
             f"for three weeks the measurements have averaged percentile {100 * rank:.0f} of the forecasts, not 50",
         ),
-        Reading(
+        Check(
             "error",
             "size",
             max(size - 1, 0) / (SIZE_LIMIT - 1),

@@ -6,7 +6,7 @@ import numpy as np
 
 from forecaster.core.calendar import local_day
 from forecaster.core.history import History
-from forecaster.monitoring.drift import Daily, Reading, usual
+from forecaster.monitoring.drift import Check, Daily, usual
 
 RECENT_DAYS = 21
 LIMIT = 3.0
@@ -32,8 +32,8 @@ def daily_inputs(history: History) -> dict[str, Daily]:
     return {name: series for name, series in inputs.items() if _CIRCULAR not in name}
 
 
-def check(inputs: Mapping[str, Daily], today: int) -> list[Reading]:
-    readings = []
+def check(inputs: Mapping[str, Daily], today: int) -> list[Check]:
+    checks = []
     for name, series in inputs.items():
         recent = series.between(today - RECENT_DAYS, today).value
         seasons = series.seasons(today - RECENT_DAYS // 2, 25, 25)
@@ -46,5 +46,5 @@ def check(inputs: Mapping[str, Daily], today: int) -> list[Reading]:
         limit = LIMIT if len(seasons) > 1 else SECOND_YEAR_LIMIT
         if spread > 1e-9 * abs(expected):
             detail = f"{name} has been about {level:.5g} for three weeks, where {expected:.5g} is usual for the season"
-            readings.append(Reading("input", name, abs(level - expected) / (limit * spread), detail))
-    return readings
+            checks.append(Check("input", name, abs(level - expected) / (limit * spread), detail))
+    return checks

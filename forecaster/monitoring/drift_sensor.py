@@ -11,7 +11,7 @@ from forecaster.core.arrays import Floats
 from forecaster.core.calendar import local_day
 from forecaster.core.clock import HOUR
 from forecaster.core.history import History
-from forecaster.monitoring.drift import Daily, Reading, usual
+from forecaster.monitoring.drift import Check, Daily, usual
 
 SPELL_HOURS = 3
 STEADINESS = 0.04
@@ -34,8 +34,8 @@ def clear_days(history: History) -> Daily:
     first = int(ghi.start[0])
     hour = (ghi.start - first) // HOUR
     sky = sun.hourly(history.site, first, int(hour[-1]) + 1)
-    index = np.full(len(sky.clear), np.nan)
-    index[hour] = np.where(sky.height[hour] > LOWEST_SUN, ghi.value / sky.clear[hour].clip(1), np.nan)
+    index = np.full(len(sky.ghi_clear), np.nan)
+    index[hour] = np.where(sky.cos_zenith[hour] > LOWEST_SUN, ghi.value / sky.ghi_clear[hour].clip(1), np.nan)
     spells = sliding_window_view(index, SPELL_HOURS)
     level = spells.mean(axis=1)
     (clear,) = np.nonzero((np.ptp(spells, axis=1) < STEADINESS * level) & (level > DARKEST_CLEAR))
@@ -43,7 +43,7 @@ def clear_days(history: History) -> Daily:
     return Daily(days, np.maximum.reduceat(level[clear], starts))
 
 
-def check(clear: Daily, today: int) -> list[Reading]:
+def check(clear: Daily, today: int) -> list[Check]:
     days, values = (column[-RECENT_CLEAR_DAYS:] for column in clear.between(today - 30, today))
     if len(days) < RECENT_CLEAR_DAYS:
         return []
@@ -62,7 +62,7 @@ def check(clear: Daily, today: int) -> list[Reading]:
     change = np.sort(values / expected - 1)
     departure = max(change[1], -change[-2], 0.0)
     detail = f"under clear skies the pyranometer reads {level / expected - 1:+.1%} against its level {then}"
-    return [Reading("sensor", "ghi", departure / max(limit, SCATTERS * scatter), detail)]
+    return [Check("sensor", "ghi", departure / max(limit, SCATTERS * scatter), detail)]
 
 
 def _going_on_as_before(clear: Daily, seasons: list[Floats], today: int) -> float:

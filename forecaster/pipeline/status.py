@@ -94,14 +94,14 @@ def span(seconds: float) -> str:
 
 def _sources(store: Store, site: SiteSettings, now: int) -> list[Source]:
     summaries = {summary.id: summary for summary in source_state.summary(store, site.name, now)}
-    readings = source_state.in_use(store, site.name)
+    versions = source_state.in_use(store, site.name)
     sources = []
     for source in site.sources:
         found = summaries.get(source.id, source_state.SourceSummary(source.id, None, 0, 0, 0, None))
-        step = observations.newest_step(store, readings.get(source.id)) or "runs"
+        step = observations.newest_step(store, versions.get(source.id)) or "runs"
         stale = found.newest is None or now - found.newest > source.delay + STALE_DATA[step]
         sources.append(
-            Source(source.id, found.newest, step, stale, found.rows, found.rejected, found.set_aside, found.error)
+            Source(source.id, found.newest, step, stale, found.rows, found.rejected, found.quarantined, found.error)
         )
     return sources
 

@@ -67,19 +67,21 @@ def _assess(store: Store, config: Config, site: SiteSettings, now: int) -> None:
 def _blind_since(history: History, now: int) -> int | None:
     """A logger may go on writing rows while its pyranometer is dead, or all of its readings are flagged."""
     series = [(history.hourly.get("ghi"), 2 * DAY), (history.daily.get("ghi"), 5 * DAY)]
-    last = [(int(ghi.known[-1]), patience) for ghi, patience in series if ghi is not None and len(ghi.known)]
+    last = [
+        (int(ghi.available_at[-1]), patience) for ghi, patience in series if ghi is not None and len(ghi.available_at)
+    ]
     return max(last)[0] if last and all(now - known > patience for known, patience in last) else None
 
 
 def _drift(before: list[Drift], history: History, rows: pd.DataFrame, now: int, today: int) -> list[Drift]:
     from forecaster.monitoring import drift, drift_errors, drift_inputs, drift_sensor
 
-    readings = [
+    checks = [
         *drift_sensor.check(drift_sensor.clear_days(history), today),
         *drift_inputs.check(drift_inputs.daily_inputs(history), today),
         *drift_errors.check(rows, today),
     ]
-    return drift.advance(before, readings, now)
+    return drift.advance(before, checks, now)
 
 
 def _announce(site: SiteSettings, before: list[Drift], after: list[Drift]) -> None:
@@ -97,7 +99,7 @@ def _review_champion(store: Store, site: SiteSettings, rows: pd.DataFrame, now: 
     champion = registry.champion(store, site.name)
     if champion and now - champion.decided >= period and (lost := defeat(rows, champion.version, now, period)):
         reason = f"its RMSE was {-lost.skill:.0%} above the reference forecast's over {lost.days} days in use"
-        registry.set_aside(store, champion, now, reason, lost._asdict())
+        registry.demote(store, champion, now, reason, lost._asdict())
         log.error("model set aside", site=site.name, version=champion.version, reason=reason)
 
 

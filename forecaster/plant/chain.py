@@ -66,7 +66,7 @@ def power_curves(site: Site, plant: PlantSettings, start: Times, end: Times) -> 
     samples = (end - start) // _STEP
     period = np.repeat(np.arange(len(start)), samples)
     times = start[period] + _STEP * pd.Series(period).groupby(period).cumcount().to_numpy() + _STEP // 2
-    clear = sun.over(site, times, times).clear
+    clear = sun.over(site, times, times).ghi_clear
     mean_clear = np.bincount(period, clear) / samples
     ghi = np.linspace(0, 1.5 * mean_clear + 50, _CURVE_POINTS)
 

@@ -57,7 +57,7 @@ def _low_sun_factor(site: Site, start: Times, end: Times) -> Floats:
     """Under a low sun the beam on the modules is the level one divided by a small sine, and so is its error."""
     hourly, factor = end - start == HOUR, np.ones(len(start))
     if hourly.any():
-        factor[hourly] = _HIGH_SUN / sun.over(site, start[hourly], end[hourly]).height.clip(_LOWEST_SUN, _HIGH_SUN)
+        factor[hourly] = _HIGH_SUN / sun.over(site, start[hourly], end[hourly]).cos_zenith.clip(_LOWEST_SUN, _HIGH_SUN)
     return factor
 
 

@@ -26,8 +26,8 @@ def observed_periods(history: History, since: int, until: int, now: int | None) 
     edges = calendar.day_start(np.arange(first_day, last_day + 2), site.timezone)
     measured = history.hourly.get("ghi")
     days = daily_totals(history, HINDSIGHT)
-    daily_clear = sun.over(site, edges[:-1], edges[1:]).clear * np.diff(edges) / 1e6
-    hourly_clear = sun.hourly(site, int(hours[0]), len(hours)).clear
+    daily_clear = sun.over(site, edges[:-1], edges[1:]).ghi_clear * np.diff(edges) / 1e6
+    hourly_clear = sun.hourly(site, int(hours[0]), len(hours)).ghi_clear
     hourly_ghi = _by_start(measured.start, measured.value) if measured else {}
     daily_ghi = _by_start(days["start"].to_numpy(), days["ghi"].to_numpy())
     return {

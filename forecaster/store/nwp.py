@@ -9,21 +9,21 @@ from forecaster.store.database import Store
 from forecaster.store.source_state import BLOCK
 
 
-def save(store: Store, reading: int, block: int, runs: Runs) -> None:
+def save(store: Store, version: int, block: int, runs: Runs) -> None:
     """Replace the runs of one block."""
-    store.db.execute("DELETE FROM nwp WHERE reading = ? AND block = ?", (reading, block))
+    store.db.execute("DELETE FROM nwp WHERE reading = ? AND block = ?", (version, block))
     values = {name: column for name, column in runs.values.items() if not np.isnan(column).all()}
     if values:
         data = np.array([runs.run_time, runs.start, *values.values()], "<f8").tobytes()
-        store.db.execute("INSERT INTO nwp VALUES (?, ?, ?, ?)", (reading, block, json.dumps(list(values)), data))
+        store.db.execute("INSERT INTO nwp VALUES (?, ?, ?, ?)", (version, block, json.dumps(list(values)), data))
 
 
-def load(store: Store, reading: int, since: int, until: int, delay: int) -> Runs | None:
+def load(store: Store, version: int, since: int, until: int, delay: int) -> Runs | None:
     """Return the runs from `since` to `until` inclusive, or None if there is none."""
     blocks = []
     for variables, data in store.db.execute(
         "SELECT variables, data FROM nwp WHERE reading = ? AND block BETWEEN ? AND ? ORDER BY block",
-        (reading, since // BLOCK, until // BLOCK),
+        (version, since // BLOCK, until // BLOCK),
     ):
         names = json.loads(variables)
         columns = np.frombuffer(data, "<f8").reshape(len(names) + 2, -1)
@@ -39,7 +39,7 @@ def load(store: Store, reading: int, since: int, until: int, delay: int) -> Runs
     return Runs(run_time, start, values, delay)
 
 
-def has_ghi(store: Store, reading: int, before: int) -> bool:
+def has_ghi(store: Store, version: int, before: int) -> bool:
     """Tell whether any block `before` that one has radiation."""
     query = "SELECT 1 FROM nwp, json_each(variables) WHERE reading = ? AND block < ? AND json_each.value = 'ghi'"
-    return store.db.execute(query + " LIMIT 1", (reading, before)).fetchone() is not None
+    return store.db.execute(query + " LIMIT 1", (version, before)).fetchone() is not None

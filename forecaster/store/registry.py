@@ -179,7 +179,7 @@ def note_fault(store: Store, entry: Version, fault: str | None) -> None:
     store.db.execute("UPDATE models SET fault = ? WHERE site = ? AND version = ?", (fault, entry.site, entry.version))
 
 
-def set_aside(store: Store, entry: Version, now: int, reason: str, figures: Mapping[str, Any]) -> None:
+def demote(store: Store, entry: Version, now: int, reason: str, figures: Mapping[str, Any]) -> None:
     """Leave the site to the reference forecast. The older models had lost to this one, so none takes its place."""
     with store.transaction():
         line = succession(store, entry.site)

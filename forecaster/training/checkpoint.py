@@ -28,13 +28,13 @@ def digest(*parts: object) -> str:
 def fingerprint(examples: Examples) -> str:
     features = examples.features
     hashed = hashlib.sha256(repr((metadata.version("forecaster"), features.horizon, features.names)).encode())
-    shared = features.context[np.unique(features.issue)], features.modes[np.unique(features.window)]
-    for values in (examples.target, features.periods.issued, features.periods.start, features.local, *shared):
+    shared = features.issue_inputs[np.unique(features.issue)], features.modes[np.unique(features.window)]
+    for values in (examples.outcome, features.periods.issued, features.periods.start, features.period_inputs, *shared):
         hashed.update(np.ascontiguousarray(values).data)
     return hashed.hexdigest()
 
 
-class Journal:
+class Checkpoint:
     """Without a folder, it remembers nothing."""
 
     def __init__(self, folder: Path | None = None) -> None:

@@ -16,7 +16,7 @@ from forecaster.core.progress import Progress, part
 from forecaster.features.table import Examples
 from forecaster.models.base import Member, Options
 from forecaster.models.registry import REFERENCES, member_class
-from forecaster.training.checkpoint import Journal, digest, fingerprint
+from forecaster.training.checkpoint import Checkpoint, digest, fingerprint
 from forecaster.training.recipes import Design, check_recipes, recipe_for
 from forecaster.training.tuning import search
 
@@ -26,18 +26,18 @@ _PUBLISHED = ("dnn", "dbn", "svr-goa", "cnn-svr", "saelstm", "resnet-gru-lstm")
 _ROSTER = {"quick": ("memd-network",), "standard": _STANDARD, "full": (*_STANDARD, *_PUBLISHED)}
 _WORK = {"quick": 0.4, "standard": 1.0, "full": 1.0}
 _HORIZON_WORK = {"hourly": 1.0, "daily": 0.2, "monthly": 0.08}
-_AUDITION_WORK = 0.5
+_CANDIDATE_WORK = 0.5
 _LEAST_DAYS = 10
 """With fewer days, or months, to learn from, only the reference forecasts are fitted."""
 
 _FITTING_TIME = 0.92
 """The share of the budget in which members are fitted. The rest is for blending, the trial and saving."""
 _SEARCH_TIME = 0.55
-_AUDITION_TIME = 0.6
+_CANDIDATE_TIME = 0.6
 """Shares of what is left of a horizon's time: for all searches to come, and for any one candidate's fit."""
 
 
-class Workshop:
+class MemberFitter:
     """Only `full` effort heeds the clock, and then never in fitting a member of the standard roster."""
 
     def __init__(
@@ -51,16 +51,16 @@ class Workshop:
         self.recipes = {name: recipe_for(name, settings, effort) for name in (*REFERENCES, *names)}
         self.dropped: dict[str, str] = {}
         self._certain = [name for name in self.recipes if name in (*REFERENCES, *_STANDARD, self.alone)]
-        self._journal = Journal(work_dir / "unfinished" if work_dir and effort == "full" else None)
+        self._checkpoint = Checkpoint(work_dir / "unfinished" if work_dir and effort == "full" else None)
         self._executor = executor
         self._designs: dict[tuple[str, str], Design] = {}
         self._fitted: dict[str, Member] = {}
 
     def resume(self, until: int) -> int:
         """Return the time to train as of, which is earlier if an interrupted retrain can be gone on with."""
-        return self._journal.resume(until)
+        return self._checkpoint.resume(until)
 
-    def secure(self, horizons: Iterable[tuple[Examples, Examples]], progress: Progress) -> None:
+    def fit_required(self, horizons: Iterable[tuple[Examples, Examples]], progress: Progress) -> None:
         """Where time is budgeted, fit the standard members for every horizon before any other takes some.
 
         Each horizon comes as what `audition` and `refit` will be given.
@@ -69,11 +69,13 @@ class Workshop:
             names = [name for name in self._certain if name not in REFERENCES]
             for early, whole in horizons:
                 if early.days >= _LEAST_DAYS:
-                    self.refit(self._audition(names, early, progress), whole, progress)
+                    self.refit(self._fit_candidates(names, early, progress), whole, progress)
 
-    def audition(self, examples: Examples, progress: Progress) -> dict[str, Member]:
+    def fit_candidates(self, examples: Examples, progress: Progress) -> dict[str, Member]:
         """Search for and fit every candidate, less thoroughly than the chosen ones will be fitted."""
-        return self._audition(list(self.recipes if examples.days >= _LEAST_DAYS else REFERENCES), examples, progress)
+        return self._fit_candidates(
+            list(self.recipes if examples.days >= _LEAST_DAYS else REFERENCES), examples, progress
+        )
 
     def refit(self, members: Mapping[str, Member], examples: Examples, progress: Progress) -> dict[str, Member]:
         """Fit the members anew. One that fails now stays as it was when it was judged."""
@@ -84,16 +86,16 @@ class Workshop:
                 fitted[name] = self._fit(name, examples, 1.0, self._horizon_end)
         return fitted
 
-    def audition_alone(self, examples: Examples, progress: Progress) -> dict[str, Member]:
+    def fit_alone(self, examples: Examples, progress: Progress) -> dict[str, Member]:
         """Leave out the reference forecasts, for examples that they cannot read."""
-        return self._audition([str(self.alone)], examples, progress)
+        return self._fit_candidates([str(self.alone)], examples, progress)
 
     def finish(self) -> dict[str, str]:
         """Return why each member that was dropped was."""
-        self._journal.clear()
+        self._checkpoint.clear()
         return self.dropped
 
-    def _audition(self, names: Sequence[str], examples: Examples, progress: Progress) -> dict[str, Member]:
+    def _fit_candidates(self, names: Sequence[str], examples: Examples, progress: Progress) -> dict[str, Member]:
         horizon, fitted = examples.features.horizon.name, {}
         self._horizon_end = _after(_share_of_rest(horizon), self._end)
         for place, name in enumerate(names):
@@ -103,11 +105,11 @@ class Workshop:
                     Options(deadline=self._horizon_end).check_time()
                 if (horizon, name) not in self._designs:
                     deadline = _after(_SEARCH_TIME / (len(names) - place), self._horizon_end)
-                    options = self._options(name, horizon, _AUDITION_WORK, deadline)
-                    found = search(self.recipes[name], examples, options, self._journal, self._executor, shown)
+                    options = self._options(name, horizon, _CANDIDATE_WORK, deadline)
+                    found = search(self.recipes[name], examples, options, self._checkpoint, self._executor, shown)
                     self._designs[horizon, name] = found
                 shown(f"training {horizon} {name}", float(bool(self.recipes[name].tuner)))
-                fitted[name] = self._fit(name, examples, _AUDITION_WORK, _after(_AUDITION_TIME, self._horizon_end))
+                fitted[name] = self._fit(name, examples, _CANDIDATE_WORK, _after(_CANDIDATE_TIME, self._horizon_end))
         return fitted
 
     def _options(self, name: str, horizon: str, work: float, deadline: float) -> Options:
@@ -122,7 +124,7 @@ class Workshop:
             return design.fit(examples, options)
         key = digest(design, fingerprint(examples), options.seed, options.work)
         if key not in self._fitted:
-            self._fitted[key] = self._journal.member(key, member_class(name), partial(design.fit, examples, options))
+            self._fitted[key] = self._checkpoint.member(key, member_class(name), partial(design.fit, examples, options))
         return self._fitted[key]
 
     @contextmanager

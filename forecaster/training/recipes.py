@@ -33,7 +33,7 @@ class Design:
         if self.selected is not None:
             wanted = self.selected[: member.settings.get("keep")]
             features = features.only([name for name in features.names if name in wanted or always_kept(name)])
-        return member.fit(Examples(features, examples.target), options)
+        return member.fit(Examples(features, examples.outcome), options)
 
 
 @dataclass(frozen=True)

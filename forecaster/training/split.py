@@ -35,7 +35,7 @@ def measured_days(history: History, until: int) -> tuple[Horizon, Times]:
 class Split:
     first: int
     validation: int
-    trial: int
+    holdout: int
     fitted_days: int
     validation_days: int
     nwp: tuple[str, ...]
@@ -50,13 +50,13 @@ class Split:
                 f"has {len(days)}: add older files to a source, or run `forecaster backfill`"
             )
         count = len(days) - min(_TRIAL_DAYS[horizon.name], len(days) // 8)
-        fitted, trial = days[:count], int(days[count])
+        fitted, holdout = days[:count], int(days[count])
         # A long record can spare more than a year, which the monthly horizon needs to tell members apart.
         validation, learnt = int(fitted[-max(min(_VALIDATION_DAYS, count // 3), count // 5)]), []
         for name, runs in history.nwp.items():
-            covered = np.intersect1d(fitted, runs.start[runs.run_time + runs.delay <= trial] // DAY * DAY)
+            covered = np.intersect1d(fitted, runs.start[runs.run_time + runs.delay <= holdout] // DAY * DAY)
             if len(covered) >= min(_LEAST_NWP_DAYS, 0.7 * count) and covered[-1] >= fitted[-1] - _RETIRED_AFTER:
                 learnt.append(name)
                 validation = max(validation, int(covered[int(0.6 * len(covered))]))
         first = int(lit_days(history.daily, until).min(initial=days[0]))
-        return cls(first, validation, trial, count, int((fitted >= validation).sum()), tuple(learnt))
+        return cls(first, validation, holdout, count, int((fitted >= validation).sum()), tuple(learnt))

@@ -20,14 +20,14 @@ from forecaster.decomposition.settings import MemdSettings
 from forecaster.ensemble.calibration import allowance, allowance_for_months, fit_corrections
 from forecaster.ensemble.choice import choose
 from forecaster.ensemble.forecasting import horizons_of, predict
-from forecaster.ensemble.groups import cells_of, nwp_cells
+from forecaster.ensemble.groups import bins_of, nwp_bins
 from forecaster.ensemble.model import UNNAMED, Model
-from forecaster.features.examples import examples, training_moments
+from forecaster.features.examples import examples, training_issue_times
 from forecaster.features.modes import ModeCache, sample_windows
 from forecaster.features.spec import FeatureSpec, choose_inputs
 from forecaster.features.table import Examples
 from forecaster.models.registry import REFERENCES
-from forecaster.training.fitter import Workshop
+from forecaster.training.fitter import MemberFitter
 from forecaster.training.split import Split
 
 _RETUNE_AFTER = 365 * DAY
@@ -52,11 +52,11 @@ def train(
     if settings.alone == "nwp" and not history.nwp:
         raise InputError(f"{history.site.name} has no weather model, so the member nwp cannot run alone: add a source")
     history = history.as_of(until)
-    workshop = Workshop(settings, effort, work_dir, executor)
-    until = workshop.resume(until)
+    fitter = MemberFitter(settings, effort, work_dir, executor)
+    until = fitter.resume(until)
     split = Split.of(history, until)
-    model = Model(history.site, UNNAMED, effort, split.first, split.trial, split.validation_days, alone=workshop.alone)
-    model.spec = choose_inputs(replace(history, nwp={name: history.nwp[name] for name in split.nwp}), split.trial)
+    model = Model(history.site, UNNAMED, effort, split.first, split.holdout, split.validation_days, alone=fitter.alone)
+    model.spec = choose_inputs(replace(history, nwp={name: history.nwp[name] for name in split.nwp}), split.holdout)
     if settings.memd != "off":
         progress("tuning the decomposition", 0.0)
         memd, model.memd_tuned = _decomposition(history, model.spec, split, settings, effort, previous)
@@ -64,20 +64,22 @@ def train(
 
     progress("building features", 0.05)
     cache = ModeCache(work_dir / "modes.cache" if work_dir else None)
-    moments = training_moments(history, split.first, split.trial)
-    by_horizon = examples(history, model.spec, moments, horizons_of(history), until, cache)
+    issue_times = training_issue_times(history, split.first, split.holdout)
+    by_horizon = examples(history, model.spec, issue_times, horizons_of(history), until, cache)
     cache.save()
 
-    by_horizon = {horizon: rows.take(rows.features.periods.end <= split.trial) for horizon, rows in by_horizon.items()}
+    by_horizon = {
+        horizon: rows.take(rows.features.periods.end <= split.holdout) for horizon, rows in by_horizon.items()
+    }
     stages = ((rows.take(rows.features.periods.end <= split.validation), rows) for rows in by_horizon.values())
-    workshop.secure(stages, part(progress, 0.2, 0.2))
+    fitter.fit_required(stages, part(progress, 0.2, 0.2))
     done, whole = 0.2, sum(_SHARE_OF_TIME[horizon.name] for horizon in by_horizon)
     for horizon, rows in by_horizon.items():
         share = 0.8 * _SHARE_OF_TIME[horizon.name] / whole
-        _train_horizon(model, horizon, rows, split, workshop, part(progress, done, done + share))
+        _train_horizon(model, horizon, rows, split, fitter, part(progress, done, done + share))
         done += share
     model.corrections = model.corrections + allowance(split.fitted_days) + allowance_for_months()
-    model.dropped = workshop.finish()
+    model.dropped = fitter.finish()
     return model
 
 
@@ -92,16 +94,16 @@ def _decomposition(
     """Return the settings of the decomposition, and when they were tuned."""
     if settings.memd == "fixed":
         return MemdSettings(), None
-    tuned_lately = previous and previous.memd_tuned and split.trial - previous.memd_tuned < _RETUNE_AFTER
+    tuned_lately = previous and previous.memd_tuned and split.holdout - previous.memd_tuned < _RETUNE_AFTER
     if previous and previous.spec.memd and tuned_lately and effort != "full":
         return previous.spec.memd, previous.memd_tuned
     from forecaster.decomposition.tuning import tune
 
-    return tune(sample_windows(history, spec, split.first, split.validation), settings.seed), split.trial
+    return tune(sample_windows(history, spec, split.first, split.validation), settings.seed), split.holdout
 
 
 def _train_horizon(
-    model: Model, horizon: Horizon, rows: Examples, split: Split, workshop: Workshop, progress: Progress
+    model: Model, horizon: Horizon, rows: Examples, split: Split, fitter: MemberFitter, progress: Progress
 ) -> None:
     periods = rows.features.periods
     early, later = rows.take(periods.end <= split.validation), rows.take(periods.issued >= split.validation)
@@ -109,21 +111,21 @@ def _train_horizon(
         return
     chosen = {*REFERENCES, model.alone}
     if len(early) and len(later):
-        candidates = workshop.audition(early, part(progress, 0, 0.4))
+        candidates = fitter.fit_candidates(early, part(progress, 0, 0.4))
         modelled = rows.take(~np.isnan(periods.nwp)).days
         if not model.spec.nwp and modelled:
             # Too short a record to divide. Its reference has few parameters, so it may be judged where it is fitted.
-            candidates |= workshop.refit({"nwp": candidates["nwp"]}, rows, silent)
-            model.corrections = model.corrections + allowance(modelled) * nwp_cells(horizon)[:, None]
+            candidates |= fitter.refit({"nwp": candidates["nwp"]}, rows, silent)
+            model.corrections = model.corrections + allowance(modelled) * nwp_bins(horizon)[:, None]
         predictions = {name: member.predict(later.features) for name, member in candidates.items()}
         choices = choose(later, predictions, model.alone if model.alone in candidates else None, bool(model.spec.nwp))
         model.choices = {**model.choices, **choices}
         chosen |= {name for choice in choices.values() for name in choice.weights}
 
         drafted = predict(replace(model, members={horizon.name: candidates}), later.features)
-        cells = cells_of(drafted.group, drafted.quantiles)
-        model.corrections = model.corrections + fit_corrections(later, drafted.quantiles, cells)
+        bins = bins_of(drafted.group, drafted.quantiles)
+        model.corrections = model.corrections + fit_corrections(later, drafted.quantiles, bins)
     else:
         candidates = dict(model.members[horizon.name])
     kept = {name: member for name, member in candidates.items() if name in chosen}
-    model.members = {**model.members, horizon.name: workshop.refit(kept, rows, part(progress, 0.4, 1))}
+    model.members = {**model.members, horizon.name: fitter.refit(kept, rows, part(progress, 0.4, 1))}

@@ -16,7 +16,7 @@ from forecaster.models import distribution
 from forecaster.models.base import Options, OutOfTime, draw, lead_groups, learnable
 from forecaster.search.registry import create
 from forecaster.search.space import Point
-from forecaster.training.checkpoint import Journal, digest, fingerprint
+from forecaster.training.checkpoint import Checkpoint, digest, fingerprint
 from forecaster.training.recipes import Design, Recipe, always_kept
 
 _JUDGING_SHARE = 0.25
@@ -53,7 +53,7 @@ def run_trial(trial: Trial) -> float | None:
     except Exception as error:  # Some settings may be unworkable, which is for the search to learn.
         log.warning("a tuning trial failed", member=trial.design.name, error=repr(error))
         return math.inf
-    losses, groups = distribution.loss(quantiles, trial.judged.target), lead_groups(trial.judged.features)
+    losses, groups = distribution.loss(quantiles, trial.judged.outcome), lead_groups(trial.judged.features)
     loss = np.mean([losses[groups == group].mean() for group in np.unique(groups)])
     return float(loss) if np.isfinite(loss) else math.inf
 
@@ -62,7 +62,7 @@ def search(
     recipe: Recipe,
     examples: Examples,
     options: Options,
-    journal: Journal,
+    checkpoint: Checkpoint,
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Design:
@@ -74,10 +74,10 @@ def search(
     if recipe.selector:
         progress(f"selecting the inputs of {examples.features.horizon.name} {design.name}", 0.0)
         select = partial(_select, recipe.selector, examples, options.seed, whole="keep" in design.settings)
-        design = replace(design, selected=journal.value(f"{key}-inputs", select))
+        design = replace(design, selected=checkpoint.value(f"{key}-inputs", select))
     if recipe.tuner and recipe.space:
-        tuning = _Tuning(design, *_split(examples, options.seed), options, journal, key, executor)
-        design = design.with_settings(journal.value(f"{key}-best", partial(tuning.best, recipe, progress)))
+        tuning = _Tuning(design, *_split(examples, options.seed), options, checkpoint, key, executor)
+        design = design.with_settings(checkpoint.value(f"{key}-best", partial(tuning.best, recipe, progress)))
     return design
 
 
@@ -92,7 +92,7 @@ def _select(selector: str, examples: Examples, seed: int, whole: bool) -> list[s
         if names and len(rows) >= FEWEST_ROWS:
             rows = rows.take(draw(rows.weight, _SELECTION_ROWS, seed))
             table = rows.features.only(names)
-            found = select(selector, table.matrix(), rows.target, seed=seed)
+            found = select(selector, table.matrix(), rows.outcome, seed=seed)
             choices.append([table.names[column] for column in (found.ranking if whole else found.chosen)])
     return [name for name in dict.fromkeys(chain(*zip_longest(*choices))) if name] or names
 
@@ -115,9 +115,9 @@ def _compact(examples: Examples) -> Examples:
     issues, issue = np.unique(features.issue, return_inverse=True)
     windows, window = np.unique(features.window, return_inverse=True)
     kept = replace(
-        features, context=features.context[issues], issue=issue, modes=features.modes[windows], window=window
+        features, issue_inputs=features.issue_inputs[issues], issue=issue, modes=features.modes[windows], window=window
     )
-    return Examples(kept, examples.target)
+    return Examples(kept, examples.outcome)
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ class _Tuning:
     fitted: Examples
     judged: Examples
     options: Options
-    journal: Journal
+    checkpoint: Checkpoint
     key: str
     executor: Executor | None
 
@@ -155,13 +155,13 @@ class _Tuning:
     def _losses(self, points: list[Point]) -> list[float]:
         """Return the points' losses, or those of the first few if time ran out."""
         keys = [digest(self.key, point) for point in points]
-        losses = [self.journal.read(key) for key in keys]
+        losses = [self.checkpoint.read(key) for key in keys]
         new = [place for place, loss in enumerate(losses) if loss is None]
         options = replace(self.options, work=self.options.work * _TRIAL_WORK)
         trials = (Trial(self.design.with_settings(points[place]), self.fitted, self.judged, options) for place in new)
         for place, loss in zip(new, (self.executor.map if self.executor else map)(run_trial, trials), strict=True):
             if loss is None:
                 return losses[:place]
-            self.journal.write(keys[place], loss)
+            self.checkpoint.write(keys[place], loss)
             losses[place] = loss
         return losses

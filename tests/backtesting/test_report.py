@@ -11,7 +11,7 @@ from forecaster.backtesting.report.cases import REFERENCES, gather
 from forecaster.core import sun
 from forecaster.core.calendar import day_start
 from forecaster.core.clock import DAY, HOUR, parse_time
-from forecaster.core.history import History, Measured
+from forecaster.core.history import History, Series
 from forecaster.core.horizon import DAILY, HOURLY
 from forecaster.core.site import Site
 from forecaster.features.truth import observed
@@ -56,7 +56,7 @@ def test_the_file_is_strict_json_and_what_was_returned(written):
 
 def test_hourly_scores_are_those_of_daylight_hours(evidence, written):
     rows = evidence.forecasts.query("horizon == 'hourly' and 2 <= lead <= 6")
-    rows = rows[sun.at_instants(SITE, rows["start"].to_numpy() + HOUR // 2).height > np.cos(np.radians(85))]
+    rows = rows[sun.at_instants(SITE, rows["start"].to_numpy() + HOUR // 2).cos_zenith > np.cos(np.radians(85))]
     ghi = evidence.history.hourly["ghi"]
     error = rows["mean"].to_numpy() - pd.Series(ghi.value, ghi.start)[rows["start"]].to_numpy()
     group = written[1]["horizons"]["hourly"]["groups"]["2-6h"]
@@ -89,14 +89,14 @@ def test_members_are_compared_on_their_own_rows(written):
 def test_references_use_only_what_had_arrived(horizon, delay, straddling):
     issued = FIRST + 40 * DAY + 19 * HOUR
     history, forecasts = weather(SITE, FIRST, 50, delay), table(SITE, issued)
-    ghi = replace(history.hourly["ghi"], known=history.hourly["ghi"].known + straddling)
+    ghi = replace(history.hourly["ghi"], available_at=history.hourly["ghi"].available_at + straddling)
 
     def references(changed):
         altered = replace(history, hourly={"ghi": replace(ghi, value=np.where(changed, ghi.value / 2, ghi.value))})
         return gather(Evidence(altered, forecasts), horizon).rows[list(REFERENCES)].to_numpy()
 
-    np.testing.assert_array_equal(references(ghi.known > issued), references(False))
-    newest = ghi.known == issued - straddling if horizon is HOURLY else ghi.known > issued - DAY
+    np.testing.assert_array_equal(references(ghi.available_at > issued), references(False))
+    newest = ghi.available_at == issued - straddling if horizon is HOURLY else ghi.available_at > issued - DAY
     assert (references(newest)[:, 0] < references(False)[:, 0]).all()
 
 
@@ -108,8 +108,8 @@ def test_a_day_whose_sun_has_set_is_not_scored(evidence):
 
 def test_a_daily_only_site(tmp_path):
     edges = day_start(FIRST // DAY + np.arange(201), SITE.timezone)
-    ghi = 0.5 * sun.over(SITE, edges[:-1], edges[1:]).clear
-    history = History(SITE, daily={"ghi": Measured(edges[:-1], ghi, edges[1:])}, daily_only=True)
+    ghi = 0.5 * sun.over(SITE, edges[:-1], edges[1:]).ghi_clear
+    history = History(SITE, daily={"ghi": Series(edges[:-1], ghi, edges[1:])}, daily_only=True)
     forecasts = table(SITE, edges[100:130] + HOUR, ["daily", "monthly"])
     horizons = write_report(tmp_path, Evidence(history, forecasts))["horizons"]
     assert list(horizons) == ["daily", "monthly"]

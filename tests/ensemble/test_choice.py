@@ -5,12 +5,12 @@ from forecaster.core.clock import DAY
 from forecaster.core.horizon import HOURLY, MONTHLY
 from forecaster.ensemble.calibration import correct, fit_corrections
 from forecaster.ensemble.choice import Choice, choice_for, choose
-from forecaster.ensemble.groups import Group, cells_of, groups_of
-from forecaster.features.build import Moments
+from forecaster.ensemble.groups import Group, bins_of, groups_of
+from forecaster.features.build import IssueTimes
 from forecaster.features.examples import examples
 from forecaster.features.spec import FeatureSpec
 from forecaster.features.table import Examples
-from forecaster.models.distribution import SCORES
+from forecaster.models.distribution import Z
 from tests.support.weather import FIRST, history
 
 NEXT_HOUR, TOMORROW = Group(0, True, False), Group(3, True, False)
@@ -19,12 +19,12 @@ NEXT_HOUR, TOMORROW = Group(0, True, False), Group(3, True, False)
 @pytest.fixture(scope="module")
 def features():
     until = FIRST + 150 * DAY
-    rows = examples(history(150, nwp=False), FeatureSpec(), Moments.hourly(FIRST, until), [HOURLY], until)
+    rows = examples(history(150, nwp=False), FeatureSpec(), IssueTimes.hourly(FIRST, until), [HOURLY], until)
     return rows[HOURLY].features
 
 
 def around(middle, deviation):
-    return middle[:, None] + deviation * SCORES
+    return middle[:, None] + deviation * Z
 
 
 def test_each_lead_gets_the_member_that_is_good_at_it(features):
@@ -63,11 +63,11 @@ def test_without_evidence_members_get_more_of_an_hour_the_longer_the_record(feat
 @pytest.mark.parametrize(("deviation", "widened"), [(0.01, False), (0.2, True)])
 def test_a_few_months_may_widen_intervals_but_never_narrow_them(deviation, widened):
     until = FIRST + 400 * DAY
-    moments = Moments.at(np.arange(FIRST, until, 5 * 3600))
-    months = examples(history(400, nwp=False), FeatureSpec(), moments, [MONTHLY], until)[MONTHLY].features
+    issue_times = IssueTimes.at(np.arange(FIRST, until, 5 * 3600))
+    months = examples(history(400, nwp=False), FeatureSpec(), issue_times, [MONTHLY], until)[MONTHLY].features
     quantiles = around(np.full(len(months), 0.7), 0.05)
     target = np.random.default_rng(0).normal(0.7, deviation, len(months))
-    corrections = fit_corrections(Examples(months, target), quantiles, cells_of(groups_of(months), quantiles))
+    corrections = fit_corrections(Examples(months, target), quantiles, bins_of(groups_of(months), quantiles))
     assert corrections[:, -1].min() == 0
     assert (corrections[:, -1].max() > 0.5) == widened
 
@@ -88,7 +88,7 @@ def test_calibration_mends_each_sky_by_itself(features):
     def outcome():
         return middle + random.normal(size=len(features)) * np.where(middle < 0.5, 0.07, 0.035)
 
-    cells = cells_of(groups_of(features), quantiles)
+    cells = bins_of(groups_of(features), quantiles)
     corrected = correct(quantiles, cells, fit_corrections(Examples(features, outcome()), quantiles, cells))
     later = outcome()
     covered = (corrected[:, 1] <= later) & (later <= corrected[:, -2])

@@ -4,7 +4,7 @@ import scoringrules
 
 from forecaster.models import distribution
 
-NORMAL = 5 + distribution.SCORES[None]
+NORMAL = 5 + distribution.Z[None]
 
 
 def test_the_loss_is_close_to_the_crps():
@@ -15,12 +15,12 @@ def test_the_loss_is_close_to_the_crps():
 
 @pytest.mark.parametrize("score", [-3.0, -0.3, 1.2, 3.0])
 def test_scores_and_shifts_are_exact_for_a_normal_distribution(score):
-    assert distribution.score_of(NORMAL, np.array([5 + score])) == pytest.approx(score)
+    assert distribution.z_of(NORMAL, np.array([5 + score])) == pytest.approx(score)
     np.testing.assert_allclose(distribution.shifted(NORMAL, np.array([[score]])), (NORMAL + score).clip(0))
 
 
 def test_leaning_towards_a_mean_keeps_to_the_clear_sky():
-    capped = np.minimum(0.9 + 0.3 * distribution.SCORES[None], 1.0)
+    capped = np.minimum(0.9 + 0.3 * distribution.Z[None], 1.0)
     leaning = distribution.with_mean(capped, np.array([0.93]))
     assert distribution.mean(leaning) == pytest.approx(0.93)
     assert leaning.max() == pytest.approx(1.0, abs=0.005)

@@ -18,7 +18,7 @@ from forecaster.core.site import Site
 from forecaster.ensemble.calibration import KNOTS, Tracker
 from forecaster.ensemble.forecasting import draft, finish
 from forecaster.ensemble.model import Model
-from forecaster.features.build import Moments
+from forecaster.features.build import IssueTimes
 from forecaster.features.truth import observed
 from forecaster.lifecycle.holdout import judge
 from forecaster.training.split import NotEnoughData
@@ -78,7 +78,7 @@ def test_polar_night_polar_day_and_the_return_of_the_sun(time):
 
 def test_the_method_says_what_is_missing_and_the_intervals_widen(model, weather):
     now = UNTIL + 20 * DAY + 16 * HOUR
-    no_sensor = keeping(weather, lambda series: series.known < now - 3 * DAY)
+    no_sensor = keeping(weather, lambda series: series.available_at < now - 3 * DAY)
     no_nwp = keeping(weather, modelled=lambda runs: runs.run_time < now - 4 * DAY)
     neither = replace(no_sensor, nwp=no_nwp.nwp)
     cases = (weather, no_sensor, no_nwp, neither)
@@ -100,7 +100,7 @@ def test_days_agree_with_their_hours_but_have_their_own_spread(model, weather):
     assert tomorrow["mean"] == pytest.approx(within["mean"].sum() * 0.0036, abs=0.01)
     assert tomorrow["q95"] != pytest.approx(within["q95"].sum() * 0.0036, abs=0.05)
     ghi = weather.hourly["ghi"]
-    morning = ghi.value[(ghi.start >= today["start"]) & (ghi.known <= today["issued"])].sum() * 0.0036
+    morning = ghi.value[(ghi.start >= today["start"]) & (ghi.available_at <= today["issued"])].sum() * 0.0036
     afternoon = hours.loc[hours["end"] <= today["end"], "mean"].sum() * 0.0036
     assert today["mean"] == pytest.approx(morning + afternoon, abs=0.02)
     assert today["q01"] >= morning - 0.001
@@ -152,7 +152,7 @@ def test_coverage_recovers_after_the_sensor_drifts(monkeypatch):
     drifted, change = history(240, nwp=False), FIRST + 120 * DAY
     ghi = drifted.hourly["ghi"]
     ghi.value[ghi.start >= change] *= 1.25
-    times = Moments.hourly(change, change + 118 * DAY).issued[::12]
+    times = IssueTimes.hourly(change, change + 118 * DAY).issued[::12]
 
     def late_coverage():
         settings = TrainingSettings(alone="climatology", memd="off")
@@ -170,7 +170,7 @@ def test_intervals_that_begin_far_too_wide_narrow_within_months():
     whole, since = history(270, nwp=False), FIRST + 120 * DAY
     model = train(whole, since, TrainingSettings(alone="climatology", memd="off"), "quick")
     run = Run(whole, replace(model, corrections=model.corrections + 0.7 * ndtri(KNOTS)))
-    run.issue(Moments.hourly(since, since + 140 * DAY).issued[::12])
+    run.issue(IssueTimes.hourly(since, since + 140 * DAY).issued[::12])
     table = daylight(run.forecasts())
     covered = pd.Series(observed(whole, table, 2**40), table.index).between(table["q05"], table["q95"])
     assert covered[table["issued"] < since + 10 * DAY].mean() > 0.97

@@ -8,13 +8,13 @@ import pytest
 from forecaster.backtesting.replay import Run
 from forecaster.config.training import TrainingSettings
 from forecaster.core.clock import DAY, HOUR, parse_time
-from forecaster.core.history import Measured, Runs
+from forecaster.core.history import Runs, Series
 from forecaster.core.horizon import DAILY, HOURLY
 from forecaster.core.site import Site
 from forecaster.ensemble.calibration import Tracker
 from forecaster.ensemble.model import Model
-from forecaster.features.build import Moments, build
-from forecaster.features.examples import training_moments
+from forecaster.features.build import IssueTimes, build
+from forecaster.features.examples import training_issue_times
 from forecaster.features.spec import FeatureSpec, choose_inputs
 from forecaster.features.truth import daily_totals, observed
 from forecaster.lifecycle.holdout import judge
@@ -47,7 +47,7 @@ def coverage(table, truth):
 
 def by_day(whole):
     days = daily_totals(whole, 2**40)
-    return {"ghi": Measured(days["start"].to_numpy(), days["ghi"].to_numpy() / 0.0864, days["end"].to_numpy())}
+    return {"ghi": Series(days["start"].to_numpy(), days["ghi"].to_numpy() / 0.0864, days["end"].to_numpy())}
 
 
 @pytest.mark.parametrize(("days", "learnt"), [(42, False), (120, True)])
@@ -102,8 +102,8 @@ def test_a_long_daily_record_or_a_stray_row_does_not_starve_the_hourly_model(who
     recent = keeping(whole, lambda series: series.start >= UNTIL - 60 * DAY)
     assert Split.of(replace(recent, daily=by_day(whole), nwp={}), UNTIL).validation > UNTIL - 30 * DAY
     ghi = whole.hourly["ghi"]
-    stray = Measured(np.append(0, ghi.start), np.append(99, ghi.value), np.append(HOUR, ghi.known))
-    assert len(np.unique(training_moments(replace(whole, hourly={"ghi": stray}), 0, UNTIL).issued)) >= 300 * 24
+    stray = Series(np.append(0, ghi.start), np.append(99, ghi.value), np.append(HOUR, ghi.available_at))
+    assert len(np.unique(training_issue_times(replace(whole, hourly={"ghi": stray}), 0, UNTIL).issued)) >= 300 * 24
 
 
 def test_a_retired_source_s_delay_does_not_hold_back_later_days(whole):
@@ -114,13 +114,13 @@ def test_a_retired_source_s_delay_does_not_hold_back_later_days(whole):
 def test_a_working_sensor_is_fresh_in_the_polar_night_and_its_dark_days_are_not_the_trial():
     now = parse_time("2023-12-21")
     north = history(150, Site("north", 70, 20, 0, "Europe/Oslo"), now - 150 * DAY, nwp=False)
-    assert build(north, FeatureSpec(), Moments.at(np.array([now])), [DAILY])[DAILY].periods.fresh.all()
+    assert build(north, FeatureSpec(), IssueTimes.at(np.array([now])), [DAILY])[DAILY].periods.fresh.all()
     assert Split.of(north, now).trial < parse_time("2023-11-15")
 
 
 def test_an_operator_s_variable_cannot_take_the_name_of_an_input(whole):
     seen = replace(whole, hourly={**whole.hourly, "clear_sky": whole.hourly["relative_humidity"]})
-    features = build(seen, choose_inputs(seen, UNTIL), Moments.at(np.array([UNTIL])), [HOURLY])[HOURLY]
+    features = build(seen, choose_inputs(seen, UNTIL), IssueTimes.at(np.array([UNTIL])), [HOURLY])[HOURLY]
     assert len(set(features.names)) == len(features.names)
     assert "[clear_sky]" in features.names
 

@@ -8,8 +8,8 @@ from forecaster.core.history import History
 from forecaster.core.horizon import DAILY, HORIZONS, HOURLY, MONTHLY
 from forecaster.core.site import Site
 from forecaster.decomposition.settings import MemdSettings
-from forecaster.features.build import Moments, build
-from forecaster.features.examples import examples, training_moments
+from forecaster.features.build import IssueTimes, build
+from forecaster.features.examples import examples, training_issue_times
 from forecaster.features.modes import ModeCache
 from forecaster.features.past import LOOKBACK
 from forecaster.features.spec import FeatureSpec, choose_inputs
@@ -18,7 +18,7 @@ from tests.support.weather import CHICAGO, FIRST, history, keeping
 
 
 def at(whole, time, horizon, spec=None):
-    return build(whole, spec or FeatureSpec(), Moments.at(np.array([time])), [horizon])[horizon]
+    return build(whole, spec or FeatureSpec(), IssueTimes.at(np.array([time])), [horizon])[horizon]
 
 
 def assert_same(one, other):
@@ -39,12 +39,12 @@ def test_one_issue_from_what_had_arrived_equals_its_rows_in_a_batch_from_everyth
         lambda runs: runs.run_time // DAY % 7 > 0,
     )
     spec = replace(choose_inputs(gappy, outage), memd=MemdSettings())
-    batch = build(gappy, spec, Moments.hourly(FIRST + 110 * DAY, FIRST + 190 * DAY), HORIZONS.values())
+    batch = build(gappy, spec, IssueTimes.hourly(FIRST + 110 * DAY, FIRST + 190 * DAY), HORIZONS.values())
     times = [*(FIRST + HOUR * random.integers(110 * 24, 190 * 24, 8)), outage + 2 * DAY, outage + 4 * DAY + 18 * HOUR]
     for time in times:
         arrived = keeping(
             gappy,
-            lambda series, time=time: (series.known <= time) & (series.start >= time - LOOKBACK),
+            lambda series, time=time: (series.available_at <= time) & (series.start >= time - LOOKBACK),
             lambda runs, time=time: (runs.run_time + runs.delay <= time) & (runs.run_time >= time - LOOKBACK),
         )
         for horizon, rows in batch.items():
@@ -100,11 +100,11 @@ def test_what_is_measured_of_today_and_this_month_is_no_longer_uncertain():
     whole, midnight = history(60, index=0.5), parse_time("2023-02-15T00:00-06:00")
     morning, noon, night = (at(whole, midnight + hours * HOUR, DAILY).periods for hours in (3, 12, 22))
     assert (morning.offset[0], night.scale[0]) == (0, 0)
-    assert 0.4 < noon.scale[0] / noon.clear[0] < 0.6
+    assert 0.4 < noon.scale[0] / noon.clear_sky[0] < 0.6
     month = at(whole, midnight, MONTHLY).periods
     for periods in (morning, noon, night, month):
-        assert periods.offset[0] + 0.5 * periods.scale[0] == pytest.approx(0.5 * periods.clear[0], rel=1e-4)
-    assert 0.4 < month.scale[0] / month.clear[0] < 0.6
+        assert periods.offset[0] + 0.5 * periods.scale[0] == pytest.approx(0.5 * periods.clear_sky[0], rel=1e-4)
+    assert 0.4 < month.scale[0] / month.clear_sky[0] < 0.6
 
 
 def test_a_missing_hour_is_never_zero():
@@ -128,9 +128,11 @@ def test_a_site_with_no_data_has_missing_inputs_and_whole_modes():
 
 def test_training_rehearses_outages_and_leaves_out_the_night():
     whole, until = history(120), FIRST + 120 * DAY
-    rows = examples(whole, choose_inputs(whole, until), training_moments(whole, FIRST, until), [HOURLY], until)[HOURLY]
+    rows = examples(whole, choose_inputs(whole, until), training_issue_times(whole, FIRST, until), [HOURLY], until)[
+        HOURLY
+    ]
     periods = rows.features.periods
-    assert (periods.clear > 0).all()
+    assert (periods.clear_sky > 0).all()
     assert periods.end.max() <= until
     assert 0.03 < (~periods.fresh).mean() < 0.2
     assert 0.03 < np.isnan(periods.nwp[periods.step <= 24]).mean() < 0.2
@@ -142,7 +144,7 @@ def test_a_later_training_decomposes_only_the_new_windows(tmp_path):
 
     def decomposed(days, spec=spec):
         cache = ModeCache(file)
-        features = build(whole, spec, Moments.hourly(FIRST, FIRST + days * DAY), [HOURLY], cache=cache)[HOURLY]
+        features = build(whole, spec, IssueTimes.hourly(FIRST, FIRST + days * DAY), [HOURLY], cache=cache)[HOURLY]
         cache.save()
         return cache.computed, features
 

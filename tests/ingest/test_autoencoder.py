@@ -16,7 +16,7 @@ def daylight(data):
     """The start and the clear-sky index of two years of real hours with a high sun."""
     frame = pd.read_csv(data / "benchmarks/bondville/observed.csv", parse_dates=["time"])[8760 : 3 * 8760]
     end = to_seconds(frame["time"])
-    clear = sun.over(Site("bondville", 40.05192, -88.37309, 230, "UTC"), end - HOUR, end).clear
+    clear = sun.over(Site("bondville", 40.05192, -88.37309, 230, "UTC"), end - HOUR, end).ghi_clear
     return end[clear > 150] - HOUR, frame["ghi"].to_numpy()[clear > 150] / clear[clear > 150]
 
 

@@ -116,13 +116,13 @@ class TestSecondPyranometer:
     def test_it_fills_in_only_once_the_first_was_due(self):
         site = farm({"delay": "2h"}, {"name": "spare", "backup": True})
         ghi = history_of(site, spoilt(rows(), NOON, [np.nan]), rows(index=0.75)).hourly["ghi"]
-        assert (ghi.value[12], ghi.known[12]) == (rows(index=0.75)["ghi"][12], NOON + 3 * HOUR)
+        assert (ghi.value[12], ghi.available_at[12]) == (rows(index=0.75)["ghi"][12], NOON + 3 * HOUR)
         assert ghi.value[13] == rows()["ghi"][13]
 
     def test_a_slow_source_of_other_variables_holds_nothing_back(self):
         site = farm({"delay": "1d"}, {"name": "mast"})
         ghi = history_of(site, rows(wind_speed=2.0).drop(columns="ghi"), rows()).hourly["ghi"]
-        assert set(ghi.known - ghi.start) == {HOUR}
+        assert set(ghi.available_at - ghi.start) == {HOUR}
 
     @pytest.mark.parametrize(
         ("main", "spare", "believed", "flagged"),
@@ -148,7 +148,7 @@ def real_hours(data, store, name):
         load_history(store, site.model_copy(update={"quality": farm(quality={"ignore": checks}).quality})).hourly["ghi"]
     )
     start = ghi.index.to_numpy()
-    daytime = sun.over(site.site, start, start + HOUR).height > np.cos(np.radians(85))
+    daytime = sun.over(site.site, start, start + HOUR).cos_zenith > np.cos(np.radians(85))
     return ghi, daytime, np.isin(start, load_history(store, site).hourly["ghi"].start)
 
 

@@ -81,12 +81,12 @@ def test_a_bad_part_costs_only_itself_and_waits_until_it_changes(store):
         [48, 48],
     )
     again = feed(store, site, *given)
-    assert (again.failed, len(again.sources[0].set_aside)) == (False, 1)
+    assert (again.failed, len(again.sources[0].quarantined)) == (False, 1)
     state = source_state.summary(store, "farm")[0]
-    assert (state.set_aside, state.error) == (1, "bad.csv: line 3")
+    assert (state.quarantined, state.error) == (1, "bad.csv: line 3")
     feed(store, site, {"good": rows()}, {})
     state = source_state.summary(store, "farm")[0]
-    assert (state.set_aside, state.error) == (0, None)
+    assert (state.quarantined, state.error) == (0, None)
 
 
 @pytest.mark.parametrize("error", [ForecasterError("the server is down"), ZeroDivisionError("the server is down")])
@@ -164,7 +164,7 @@ class TestChangedSettings:
 
     def test_a_delay_applies_at_once_and_needs_no_reading(self, store, logger):
         measured = load_history(store, logger(delay="2h")).hourly["ghi"]
-        assert (set(measured.known - measured.start), measured.delay) == ({3 * HOUR}, 2 * HOUR)
+        assert (set(measured.available_at - measured.start), measured.delay) == ({3 * HOUR}, 2 * HOUR)
         assert ingest(store, logger(delay="2h"), LATER).sources[0].rows == 0
         assert len(ghi(store)) == 48
 

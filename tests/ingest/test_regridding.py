@@ -18,7 +18,7 @@ def test_an_aligned_hour_stays_exactly_as_it_came():
     history = history_of(SITE, frame)
     for variable in ("ghi", "wind_direction", "precipitation", "soiling"):
         assert history.hourly[variable].value.tolist() == frame[variable].tolist()
-        assert history.hourly[variable].known.tolist() == frame["end"].tolist()
+        assert history.hourly[variable].available_at.tolist() == frame["end"].tolist()
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_an_aligned_hour_stays_exactly_as_it_came():
 def test_a_steady_clear_sky_index_survives_any_step(offset, every, length, wait):
     ghi = hourly(rows(JUNE + offset, JUNE + 3 * DAY, every, length))
     np.testing.assert_allclose(series(ghi)[SECOND_DAY], 0.8 * clear(SECOND_DAY, SECOND_DAY + HOUR), atol=1)
-    assert set((ghi.known - ghi.start)[np.isin(ghi.start, SECOND_DAY)]) == {HOUR + wait}
+    assert set((ghi.available_at - ghi.start)[np.isin(ghi.start, SECOND_DAY)]) == {HOUR + wait}
 
 
 @pytest.mark.parametrize(("offset", "every"), [(0, 10 * MINUTE), (50 * MINUTE, HOUR), (0, 3 * HOUR), (HOUR, 6 * HOUR)])
@@ -74,7 +74,7 @@ def test_a_loggers_error_code_stays_out_of_the_mean():
 
 def test_an_hour_whose_tail_is_missing_is_known_when_that_was_due():
     ghi = hourly(rows(JUNE + 50 * MINUTE, NOON))
-    assert (ghi.start[-1], ghi.known[-1]) == (NOON - HOUR, NOON + 50 * MINUTE)
+    assert (ghi.start[-1], ghi.available_at[-1]) == (NOON - HOUR, NOON + 50 * MINUTE)
 
 
 def test_directions_are_averaged_round_the_circle_and_rain_is_summed():
@@ -92,7 +92,7 @@ def test_days_and_months_are_local_and_keep_their_values():
     history = history_of(farm({"delay": "1d"}), pd.concat([short_day, month]))
     assert series(history.daily["ghi"]).to_dict() == {parse_time("2021-03-28T00:00+01:00"): 150.0}
     assert series(history.monthly["aerosol"]).to_dict() == {parse_time("2021-02-01T00:00+01:00"): 0.26}
-    assert history.monthly["aerosol"].known.tolist() == [parse_time("2021-03-02")]
+    assert history.monthly["aerosol"].available_at.tolist() == [parse_time("2021-03-02")]
     assert history.daily_only
     assert not history.hourly
 

@@ -14,7 +14,7 @@ from forecaster.cli import retrain as retrain_command
 from forecaster.core import sun
 from forecaster.core.clock import DAY, HOUR, iso
 from forecaster.core.errors import ForecasterError, InputError
-from forecaster.core.history import History, Measured
+from forecaster.core.history import History, Series
 from forecaster.daemon import lock
 from forecaster.ingest.read import ingest
 from forecaster.lifecycle import challenge, versions
@@ -38,8 +38,8 @@ def write_weather(folder, days=DAYS):
     start = NOW - days * DAY + HOUR * np.arange(days * 24)
     chance = np.random.default_rng(0)
     sky = np.repeat(chance.choice([0.3, 0.9], days + 1), 24) + chance.normal(0, 0.03, days * 24 + 24)
-    ghi = sky[:-24] * sun.hourly(PLACE, int(start[0]), len(start)).clear
-    history = History(PLACE, {"ghi": Measured(start, ghi, start + HOUR)})
+    ghi = sky[:-24] * sun.hourly(PLACE, int(start[0]), len(start)).ghi_clear
+    history = History(PLACE, {"ghi": Series(start, ghi, start + HOUR)})
     write_observed(folder, history, temp_air=(15 + 10 * sky[24:]).round(2))
 
 

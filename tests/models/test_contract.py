@@ -10,7 +10,7 @@ from forecaster.config.members import MEMBERS
 from forecaster.core.clock import DAY, HOUR
 from forecaster.core.forecast import LEVELS
 from forecaster.core.horizon import HOURLY
-from forecaster.features.build import Moments, build
+from forecaster.features.build import IssueTimes, build
 from forecaster.features.spec import choose_inputs
 from forecaster.models import distribution
 from forecaster.models.base import Options, OutOfTime, learnable
@@ -42,9 +42,9 @@ def assert_quantiles(quantiles, rows):
 
 
 def skill(member, later):
-    usual = np.tile(np.quantile(later.target, LEVELS), (len(later), 1))
-    loss = distribution.loss(member.predict(later.features), later.target).mean()
-    return 1 - loss / distribution.loss(usual, later.target).mean()
+    usual = np.tile(np.quantile(later.outcome, LEVELS), (len(later), 1))
+    loss = distribution.loss(member.predict(later.features), later.outcome).mean()
+    return 1 - loss / distribution.loss(usual, later.outcome).mean()
 
 
 @pytest.mark.parametrize("horizon", ["hourly", "daily", "monthly"])
@@ -54,7 +54,7 @@ def test_serves_every_horizon_with_any_input_missing(name, horizon, hasty):
     member, features = small(name).fit(rows, QUICK), rows.features
     assert np.isnan(features.matrix()).any()
     assert_quantiles(member.predict(features), len(rows))
-    blank = replace(features, local=features.local * np.nan, context=features.context * np.nan)
+    blank = replace(features, local=features.period_inputs * np.nan, context=features.issue_inputs * np.nan)
     assert_quantiles(member.predict(blank), len(rows))
     assert_quantiles(member.predict(features.take(slice(0))), 0)
 
@@ -76,7 +76,7 @@ def test_repeats_itself_when_fitted_again_loaded_or_asked_for_fewer_rows(name, h
 def test_survives_a_dozen_days_on_which_only_the_clear_sky_varied(name, hasty):
     rows = some("daily", 12)
     features = rows.features.only(rows.features.names if name in REFERENCES else ["clear_sky"])
-    member = small(name).fit(replace(rows, features=features, target=rows.target * 0 + 0.5), QUICK)
+    member = small(name).fit(replace(rows, features=features, target=rows.outcome * 0 + 0.5), QUICK)
     assert_quantiles(member.predict(rows.features), len(rows))
 
 
@@ -112,7 +112,7 @@ def test_stops_at_its_deadline(name):
 def test_inputs_that_follow_the_season_wait_for_a_year(days, seen):
     history = weather.history(days)
     until = weather.FIRST + days * DAY
-    moments = Moments.at(np.arange(weather.FIRST, until, 31 * HOUR))
+    moments = IssueTimes.at(np.arange(weather.FIRST, until, 31 * HOUR))
     names = set(learnable(build(history, choose_inputs(history, until), moments, [HOURLY])[HOURLY]))
     seasonal = {"season_sin", "index_mean_30d", "relative_humidity", "model:temp_air"}
     assert seasonal & names == (seasonal if seen else set())

@@ -43,7 +43,7 @@ def pretend(monkeypatch, *, cuda=False, mps=False, bfloat16=True):
 
 
 def loss_on(member, later):
-    return distribution.loss(member.predict(later.features), later.target).mean()
+    return distribution.loss(member.predict(later.features), later.outcome).mean()
 
 
 def test_the_check_of_devices_can_fail():

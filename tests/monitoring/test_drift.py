@@ -7,9 +7,9 @@ import pytest
 from forecaster.config import load_config
 from forecaster.core.calendar import to_seconds
 from forecaster.core.clock import DAY, HOUR, parse_time
-from forecaster.core.history import History, Measured, Runs
+from forecaster.core.history import History, Runs, Series
 from forecaster.monitoring import drift, drift_inputs, drift_sensor
-from forecaster.monitoring.drift import Daily, Reading
+from forecaster.monitoring.drift import Check, Daily
 from tests.support.versions import PLACE
 
 YEAR = range(parse_time("2023-01-01") // DAY, parse_time("2024-01-01") // DAY)
@@ -20,7 +20,7 @@ def real(data, name):
     frame = pd.read_csv(folder / "observed.csv", index_col="time")
     frame.index = to_seconds(pd.to_datetime(frame.index))
     known = {name: frame[name].dropna() for name in frame}
-    hourly = {n: Measured(v.index.to_numpy() - HOUR, v.to_numpy(float), v.index.to_numpy()) for n, v in known.items()}
+    hourly = {n: Series(v.index.to_numpy() - HOUR, v.to_numpy(float), v.index.to_numpy()) for n, v in known.items()}
     return History(load_config(folder / "site.toml").sites[0].site, hourly)
 
 
@@ -96,6 +96,6 @@ def test_weather_models_are_inputs_and_directions_are_not():
 def test_an_alarm_does_not_flicker_and_outlasts_cloudy_weeks():
     states, standing = [], []
     for day, score in [(1, 0.9), (2, 1.1), (3, 0.7), (40, None), (41, 0.5), (42, 1.0), (200, None)]:
-        states = drift.advance(states, [] if score is None else [Reading("sensor", "ghi", score, "")], day * DAY)
+        states = drift.advance(states, [] if score is None else [Check("sensor", "ghi", score, "")], day * DAY)
         standing.append([state.since // DAY for state in states if state.since])
     assert standing == [[], [2], [2], [2], [], [42], []]

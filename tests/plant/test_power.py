@@ -44,7 +44,7 @@ def quarter_hours(first, days):
 )
 def test_power_agrees_with_model_chain(site, mount):
     times = np.concatenate([quarter_hours(JUNE + days * DAY, 3) for days in (0, 100, 190)])
-    ghi = sun.at_instants(site.site, times).clear * np.random.default_rng(0).uniform(0.1, 1.1, len(times))
+    ghi = sun.at_instants(site.site, times).ghi_clear * np.random.default_rng(0).uniform(0.1, 1.1, len(times))
     expected = model_chain(site, site.plant, mount, pd.Series(ghi, to_datetimes(times))).to_numpy()
     assert expected.max() > 800
     assert ac_power(site.site, site.plant, times, ghi) == pytest.approx(expected, abs=1)
@@ -54,7 +54,7 @@ def test_a_certain_forecast_gives_model_chain_s_hours_and_days():
     site, issued = farm(mount="single_axis", uncertainty=0), parse_time("2023-11-04T05:00")
     power = power_forecasts(site, table(site.site, issued, index=(1, 1)))
     times = quarter_hours(issued, 3)
-    ghi = pd.Series(sun.at_instants(site.site, times).clear, to_datetimes(times))
+    ghi = pd.Series(sun.at_instants(site.site, times).ghi_clear, to_datetimes(times))
     hours = model_chain(site, site.plant, SingleAxisTrackerMount(0, 180, 60, True, 0.35), ghi).resample("h").mean()
     assert list(power.columns) == list(COLUMNS)
     assert power["horizon"].tolist() == ["hourly"] * 48 + ["daily"] * 7

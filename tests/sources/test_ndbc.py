@@ -58,7 +58,7 @@ def test_ten_minute_radiation_fits_the_sun_better_than_hourly_means_would(sample
     brightest = frame.groupby(frame["end"] % 86400)["ghi"].quantile(0.9)
     end = parse_time("2018-07-09") + brightest.index.to_numpy()
     site = Site("buoy", 46.86, -91.93, 183, "UTC")
-    ten, sixty = (np.corrcoef(brightest, sun.over(site, end - window, end).clear)[0, 1] for window in (600, 3600))
+    ten, sixty = (np.corrcoef(brightest, sun.over(site, end - window, end).ghi_clear)[0, 1] for window in (600, 3600))
     assert ten > sixty
 
 

@@ -135,7 +135,7 @@ def test_bounds_and_heights_as_thredds_serves_them(written):
 
 @pytest.mark.parametrize("from_midnight", [False, True])
 def test_the_sun_tells_era5s_totals_from_era5_lands(written, from_midnight):
-    means = sun.hourly(Site("a", 50, 0, 0, "UTC"), int(MIDNIGHT.timestamp()), 48).clear / 2
+    means = sun.hourly(Site("a", 50, 0, 0, "UTC"), int(MIDNIGHT.timestamp()), 48).ghi_clear / 2
     totals = (means.reshape(2, 24).cumsum(axis=1).ravel() if from_midnight else means) * HOUR
     stamps = pd.date_range(MIDNIGHT, periods=49, freq="h")[1:]
     found = written({"ssrd": ("valid_time", totals, {"units": "J m**-2"})}, {"valid_time": stamps})

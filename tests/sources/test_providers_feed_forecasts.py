@@ -7,7 +7,7 @@ from forecaster.config.settings import Config
 from forecaster.core import sun
 from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.horizon import DAILY
-from forecaster.features.build import Moments, build
+from forecaster.features.build import IssueTimes, build
 from forecaster.features.spec import choose_inputs
 from forecaster.ingest.backfill import backfill
 from forecaster.ingest.history import load_history
@@ -74,7 +74,7 @@ def test_influxdb(tmp_path, hasty, forecast):
     place, at = (29.0, 77.0, "Asia/Kolkata"), RUN + 7 * HOUR
     with influxd(tmp_path / "influx") as server:
         times = np.arange(RUN - DAY, at, 600)
-        clear = sun.over(DELHI, times, times + 600).clear
+        clear = sun.over(DELHI, times, times + 600).ghi_clear
         server.write("\n".join(f"met sun={0.2 * value} {time}" for time, value in zip(times, clear, strict=True)))
         source = {"url": server.url, "bucket": "solar", "measurement": "met", "columns": {"ghi": "sun"}}
         used = hours(forecast(place, at, {"kind": "influxdb", "label": "start", **source}), 1, 1)
@@ -131,7 +131,7 @@ def test_predictors_reach_a_models_inputs_and_pass_for_no_measurement(data, farm
     assert not ingest(store, site, at).failed
     assert set(issue(store, config, site, at, Champions()).forecasts["method"]) == {"fallback-climatology"}
     history = load_history(store, site, at - 100 * DAY, at)
-    features = build(history, choose_inputs(history, at), Moments.at(np.array([at])), [DAILY])[DAILY]
+    features = build(history, choose_inputs(history, at), IssueTimes.at(np.array([at])), [DAILY])[DAILY]
     assert any(np.isfinite(features.column(name)).all() for name in features.names if variable in name)
 
 

@@ -70,7 +70,7 @@ def test_pruning_spares_the_champion_and_its_reserve_and_never_frees_a_name(stor
 
 def test_no_older_model_takes_the_place_of_one_set_aside(store):
     add_version(store)
-    registry.set_aside(store, add_version(store), NOW, "lost", {})
+    registry.demote(store, add_version(store), NOW, "lost", {})
     assert [entry.standing for entry in registry.versions(store, "farm")] == ["set aside", "retired"]
 
 

@@ -33,7 +33,7 @@ def measurements(until, days):
     noise = np.random.default_rng(1).normal(size=hours + 200)
     clouds = np.convolve(noise, 0.95 ** np.arange(100), "same")[-hours:] / 3
     clouds += 4 * np.cos(np.pi * ((first - 18 * HOUR) / DAY + np.arange(hours) / 24))
-    ghi = sun.hourly(Site("farm", **PLACE), first, hours).clear * (0.2 + 0.8 / (1 + np.exp(-0.6 * clouds - 0.8)))
+    ghi = sun.hourly(Site("farm", **PLACE), first, hours).ghi_clear * (0.2 + 0.8 / (1 + np.exp(-0.6 * clouds - 0.8)))
     return pd.Series(ghi.round(1), first + HOUR * np.arange(1, hours + 1))
 
 

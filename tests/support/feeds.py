@@ -29,7 +29,7 @@ def farm(*sources, **settings):
 
 
 def clear(start, end):
-    return sun.over(farm().site, np.asarray(start), np.asarray(end)).clear
+    return sun.over(farm().site, np.asarray(start), np.asarray(end)).ghi_clear
 
 
 def rows(first=JUNE, last=JUNE + 2 * DAY, every=HOUR, length=None, index=0.8, **columns):

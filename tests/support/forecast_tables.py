@@ -9,7 +9,7 @@ from forecaster.core import sun
 from forecaster.core.calendar import day_start, first_day, local_day, month_of
 from forecaster.core.clock import DAY, HOUR
 from forecaster.core.forecast import LEVELS, QUANTILES
-from forecaster.core.history import History, Measured
+from forecaster.core.history import History, Series
 from forecaster.core.horizon import HORIZONS
 
 
@@ -29,7 +29,7 @@ def table(site, issues, horizons=("hourly", "daily", "monthly"), index=(0.2, 1.0
     for name in horizons:
         edges = periods(name, issues, site.timezone)
         start, end, steps = edges[:, :-1].ravel(), edges[:, 1:].ravel(), HORIZONS[name].steps
-        clear = sun.over(site, start, end).clear * HORIZONS[name].per_watt
+        clear = sun.over(site, start, end).ghi_clear * HORIZONS[name].per_watt
         issued = np.repeat(issues, steps)
         values = {"mean": np.mean(index)} | dict(zip(QUANTILES, np.interp(LEVELS, (0, 1), index), strict=True))
         labels = {"site": site.name, "horizon": name, "issued": issued, "start": start, "end": end}
@@ -46,5 +46,5 @@ def weather(site, first, days, delay=0):
     """Return a history whose hourly clear-sky index is uniform from 0.2 to 1, and slow to change."""
     start = first + HOUR * np.arange(days * DAY // HOUR)
     noise = lfilter([0.6], [1, -0.8], np.random.default_rng(0).normal(size=len(start)))
-    ghi = (0.2 + 0.8 * ndtr(noise)) * sun.hourly(site, first, len(start)).clear
-    return History(site, hourly={"ghi": Measured(start, ghi, start + HOUR + delay, delay)})
+    ghi = (0.2 + 0.8 * ndtr(noise)) * sun.hourly(site, first, len(start)).ghi_clear
+    return History(site, hourly={"ghi": Series(start, ghi, start + HOUR + delay, delay)})

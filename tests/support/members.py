@@ -8,10 +8,10 @@ from scipy.signal import lfilter
 
 from forecaster.core import sun
 from forecaster.core.clock import DAY, HOUR, parse_time
-from forecaster.core.history import History, Measured
+from forecaster.core.history import History, Series
 from forecaster.core.horizon import HORIZONS
 from forecaster.core.site import Site
-from forecaster.features.examples import examples, training_moments
+from forecaster.features.examples import examples, training_issue_times
 from forecaster.features.spec import choose_inputs
 from forecaster.features.table import Examples
 
@@ -21,7 +21,7 @@ START = parse_time("2021-01-01")
 
 def measured(start, values, step):
     present = ~np.isnan(values)
-    return Measured(start[present], values[present].astype(np.float32), start[present] + step)
+    return Series(start[present], values[present].astype(np.float32), start[present] + step)
 
 
 def hourly_history(days):
@@ -29,7 +29,7 @@ def hourly_history(days):
     hours = days * 24
     cloud = lfilter([0.3], [1, -0.95], np.random.default_rng(1).normal(size=hours))
     start = START + HOUR * np.arange(hours)
-    ghi = sun.hourly(SITE, START, hours).clear * (0.65 - 0.25 * cloud).clip(0.1, 1.05)
+    ghi = sun.hourly(SITE, START, hours).ghi_clear * (0.65 - 0.25 * cloud).clip(0.1, 1.05)
     humidity = 60 + 10 * cloud + np.random.default_rng(2).normal(size=hours)
     return History(SITE, {"ghi": measured(start, ghi, HOUR), "relative_humidity": measured(start, humidity, HOUR)})
 
@@ -38,7 +38,7 @@ def daily_weather(days):
     """Return each day's start, and its variables. Humidity tells the day's clear-sky index, and wind a little of it."""
     random = np.random.default_rng(3)
     cloud = random.normal(size=days) + np.repeat(random.normal(size=days), 45)[:days] / 2
-    clear = sun.hourly(SITE, START, days * 24).clear.reshape(days, 24).mean(axis=1)
+    clear = sun.hourly(SITE, START, days * 24).ghi_clear.reshape(days, 24).mean(axis=1)
     return START + DAY * np.arange(days), {
         "ghi": clear * (0.6 - 0.14 * cloud + 0.03 * random.normal(size=days)).clip(0.05, 1.1),
         "relative_humidity": 55 + 8 * cloud,
@@ -55,9 +55,9 @@ def daily_history(start, variables):
 @cache
 def examples_by_horizon():
     history, until = hourly_history(200), START + 200 * DAY
-    moments = training_moments(history, START, until)
-    moments = moments.take(np.arange(0, len(moments.issued), 7))
-    built = examples(history, choose_inputs(history, until), moments, HORIZONS.values(), until)
+    issue_times = training_issue_times(history, START, until)
+    issue_times = issue_times.take(np.arange(0, len(issue_times.issued), 7))
+    built = examples(history, choose_inputs(history, until), issue_times, HORIZONS.values(), until)
     return {horizon.name: rows for horizon, rows in built.items()}
 
 
@@ -69,6 +69,6 @@ def planted(in_window=False):
     modes = random.normal(size=(len(features), 8, 1, 1)).astype(np.float32)
     signal = modes[:, -1, 0, 0] if in_window else local[:, 2]
     target = (0.6 + 0.3 * np.tanh(signal) + 0.03 * random.normal(size=len(features))).astype(np.float32)
-    features = replace(features, local=local, local_names=("a", "b", "signal", "d"), modes=modes, window=each)
+    features = replace(features, period_inputs=local, period_names=("a", "b", "signal", "d"), modes=modes, window=each)
     rows = Examples(features, target)
     return rows.take(slice(1400)), rows.take(slice(1400, None))

@@ -18,9 +18,9 @@ from forecaster.core.forecast import write_csv
 from forecaster.core.horizon import HOURLY
 from forecaster.ensemble import model as models
 from forecaster.ensemble.groups import Group
-from forecaster.features.build import Moments
+from forecaster.features.build import IssueTimes
 from forecaster.features.examples import examples
-from forecaster.lifecycle.challenge import pack, put_on_trial
+from forecaster.lifecycle.challenge import judge_files, pack
 from forecaster.lifecycle.champion import Champions
 from forecaster.models.base import Options
 from forecaster.models.registry import member_class
@@ -74,8 +74,8 @@ def _model_of_every_member(whole):
         RecipeSettings(member=name, settings=_tiny(name)) for name in ("network", "memd-network", "boosted-trees")
     ]
     model = train(whole, LAST_ISSUE, TrainingSettings(memd="fixed", recipes=recipes), "standard")
-    moments = Moments.hourly(LAST_ISSUE - 20 * DAY, LAST_ISSUE - 19 * DAY)
-    rows = examples(whole, model.spec, moments, [HOURLY], LAST_ISSUE)[HOURLY]
+    issue_times = IssueTimes.hourly(LAST_ISSUE - 20 * DAY, LAST_ISSUE - 19 * DAY)
+    rows = examples(whole, model.spec, issue_times, [HOURLY], LAST_ISSUE)[HOURLY]
     rows = replace(rows, features=rows.features.only(["lead", "clear_sky", "model:index", "index_1h_ago"]))
     others = {name: member_class(name)(_tiny(name)) for name in MEMBERS if name not in model.members["hourly"]}
     fitted = {name: member.fit(rows, Options(device="cpu", work=0.02)) for name, member in others.items()}
@@ -99,7 +99,7 @@ def _newest_rows(whole):
 def _fill(folder):
     (folder / "forecaster.toml").write_text(_SETTINGS)
     config, whole = load_config(folder / "forecaster.toml"), history(403)
-    [site], challenger = config.sites, put_on_trial(pack(_model_of_every_member(whole)), None, whole, LAST_ISSUE)
+    [site], challenger = config.sites, judge_files(pack(_model_of_every_member(whole)), None, whole, LAST_ISSUE)
     with database.Store(config.state_dir) as store, (folder / "issued.csv").open("w", newline="") as file:
         feed(store, site, *_newest_rows(whole), now=NEXT_ISSUE)
         registry.add(store, site.name, challenger.manifest, challenger.files, LAST_ISSUE, "promoted", "the sample")

@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 
 from forecaster.core import sun
 from forecaster.core.clock import DAY, HOUR, parse_time
-from forecaster.core.history import History, Measured, Runs
+from forecaster.core.history import History, Runs, Series
 from forecaster.core.site import Site
 
 CHICAGO = Site("chicago", 41.9, -87.6, 180, "America/Chicago")
@@ -15,13 +15,13 @@ FIRST = parse_time("2023-01-01")
 def history(days, site=CHICAGO, first=FIRST, delay=0, nwp=True, index=None):
     random = np.random.default_rng(1)
     start = first + HOUR * np.arange((days + 3) * 24)
-    clear = sun.hourly(site, first, len(start)).clear
+    clear = sun.hourly(site, first, len(start)).ghi_clear
     cloud = lfilter([0.3], [1, -0.95], random.normal(size=len(start)))
     ghi = clear * (index if index is not None else 0.1 + 0.95 / (1 + np.exp(2 * cloud - 0.8)))
     seen = slice(days * 24)
 
     def measured(values):
-        return Measured(start[seen], values[seen], start[seen] + HOUR + delay, delay)
+        return Series(start[seen], values[seen], start[seen] + HOUR + delay, delay)
 
     hours = (np.arange(days)[:, None] * 24 + np.arange(60)).ravel()
     modelled = {
@@ -38,7 +38,7 @@ def keeping(whole, measured=lambda series: series.start > 0, modelled=lambda run
     hourly, nwp = {}, {}
     for name, series in whole.hourly.items():
         kept = measured(series)
-        hourly[name] = Measured(series.start[kept], series.value[kept], series.known[kept], series.delay)
+        hourly[name] = Series(series.start[kept], series.value[kept], series.available_at[kept], series.delay)
     for name, runs in whole.nwp.items():
         kept = modelled(runs)
         values = {variable: values[kept] for variable, values in runs.values.items()}

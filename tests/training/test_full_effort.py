@@ -11,7 +11,7 @@ from forecaster.core.clock import DAY, HOUR
 from forecaster.models import base
 from forecaster.models.registry import REFERENCES, member_class
 from forecaster.training import fitter
-from forecaster.training.checkpoint import Journal, fingerprint
+from forecaster.training.checkpoint import Checkpoint, fingerprint
 from forecaster.training.recipes import Design
 from forecaster.training.train import train
 from tests.support.members import START, hourly_history, planted
@@ -49,7 +49,9 @@ def judged(model):
 
 
 def test_the_full_roster_is_the_standard_one_and_the_five_systems():
-    standard, full = (set(fitter.Workshop(TrainingSettings(), effort, None).recipes) for effort in ("standard", "full"))
+    standard, full = (
+        set(fitter.MemberFitter(TrainingSettings(), effort, None).recipes) for effort in ("standard", "full")
+    )
     assert full - standard == {"resnet-gru-lstm", "cnn-svr", "saelstm", "svr-goa", "dbn", "dnn"}
     assert standard < full
 
@@ -112,7 +114,7 @@ def test_an_interrupted_retrain_goes_on_later_to_the_same_model(fits, tmp_path):
 
 @pytest.mark.parametrize(("later", "resumes"), [(HOUR, True), (4 * DAY, False), (-HOUR, False)])
 def test_only_recent_work_is_resumed(later, resumes, tmp_path):
-    first, second = Journal(tmp_path), Journal(tmp_path)
+    first, second = Checkpoint(tmp_path), Checkpoint(tmp_path)
     first.resume(UNTIL)
     first.write("loss", 0.5)
     assert second.resume(UNTIL + later) == (UNTIL if resumes else UNTIL + later)
@@ -123,11 +125,11 @@ def test_work_that_was_cut_short_or_is_for_other_data_is_done_again(tmp_path):
     rows, kind, made = planted()[0], member_class("gru"), []
 
     def ask():
-        Journal(tmp_path).member("key", kind, lambda: made.append(1) or kind().fit(rows, base.Options(device="cpu")))
+        Checkpoint(tmp_path).member("key", kind, lambda: made.append(1) or kind().fit(rows, base.Options(device="cpu")))
         return len(made)
 
     assert [ask(), ask()] == [1, 1]
     for count, name in enumerate(["key/weights.safetensors", "key.json"], 2):
         (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-3])
         assert ask() == count
-    assert fingerprint(rows) == fingerprint(planted()[0]) != fingerprint(replace(rows, target=rows.target + 0.01))
+    assert fingerprint(rows) == fingerprint(planted()[0]) != fingerprint(replace(rows, target=rows.outcome + 0.01))

@@ -14,7 +14,7 @@ from forecaster.core.clock import HINDSIGHT, HOUR, hour_mark
 from forecaster.core.forecast import QUANTILES
 from forecaster.core.history import History
 from forecaster.core.horizon import HOURLY, MONTHLY, Horizon
-from forecaster.features.truth import known_from, observed_watts
+from forecaster.features.truth import available_from, observed_watts
 from forecaster.scores.probabilistic import crps
 from forecaster.scores.references import Cliper, ch_peen, persistence
 
@@ -77,10 +77,10 @@ def _record(history: History, horizon: Horizon, starts: Times) -> _Record:
     edges = _edges(int(first), int(starts.max()), horizon, history.site.timezone)
     start = edges[:-1]
     watts = observed_watts(history, horizon, start, HINDSIGHT).astype(float)
-    clear = sun.over(history.site, start, edges[1:]).clear
+    clear = sun.over(history.site, start, edges[1:]).ghi_clear
     slot: Ints
     if horizon is HOURLY:
-        counts = sun.over(history.site, start + HOUR // 2, start + HOUR // 2).height > _DAYLIGHT_HEIGHT
+        counts = sun.over(history.site, start + HOUR // 2, start + HOUR // 2).cos_zenith > _DAYLIGHT_HEIGHT
         scale, slot = clear.clip(_LEAST_HOURLY_SCALE), start // HOUR % 24
     else:
         counts = clear > _LEAST_DAILY_CLEAR
@@ -89,7 +89,7 @@ def _record(history: History, horizon: Horizon, starts: Times) -> _Record:
     known = edges[1:] + (series[0].delay if series else 0)
     if horizon is not MONTHLY:
         # Rows that straddle the hour marks complete an hour only after its end.
-        known = np.where(np.isnan(watts), known, np.maximum(known, known_from(history, horizon, start)))
+        known = np.where(np.isnan(watts), known, np.maximum(known, available_from(history, horizon, start)))
     return _Record(edges, watts * horizon.per_watt, scale * horizon.per_watt, index, slot, np.maximum.accumulate(known))
 
 

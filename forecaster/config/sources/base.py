@@ -18,6 +18,6 @@ class SourceSettings(Section):
         return self.name or self.kind
 
     @property
-    def doubt(self) -> str | None:
+    def warning(self) -> str | None:
         """What is allowed in these settings, but likely a slip."""
         return None

@@ -101,7 +101,7 @@ class NwpTableSettings(TableFileSettings):
     stamp before), "run" (since the start of the run), or how often the mean or total restarts, like "6h"."""
 
     @property
-    def doubt(self) -> str | None:
+    def warning(self) -> str | None:
         if "delay" in self.model_fields_set:
             return None
         return (

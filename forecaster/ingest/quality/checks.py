@@ -47,8 +47,8 @@ def flag_hours(site: Site, hourly: dict[str, Entries], since: int) -> None:
         if sky:
             found = _radiation_faults(sound, measured, sky, _night(site, first, count))
             if variable == "ghi":
-                found[Flag.SPIKE] = _spikes(sound, sky.clear)
-                found[Flag.COVERED] = _covered(sound, sky.clear, _last_temperature(hourly, first, count))
+                found[Flag.SPIKE] = _spikes(sound, sky.ghi_clear)
+                found[Flag.COVERED] = _covered(sound, sky.ghi_clear, _last_temperature(hourly, first, count))
         else:
             found = _weather_faults(variable, sound)
         for flag, faulty in found.items():
@@ -85,7 +85,7 @@ def _outside_limits(variable: str, value: Floats, sky: sun.Sun | None, place: In
     check = {"ghi": irradiance.check_ghi_limits_qcrad, "dhi": irradiance.check_dhi_limits_qcrad}.get(variable)
     if sky and check:
         # QCRad's floor of -4 W/m² would flag a thermopile's ordinary cooling at night.
-        zenith = np.degrees(np.arccos(sky.height[place]))
+        zenith = np.degrees(np.arccos(sky.cos_zenith[place]))
         possible &= check(value.clip(0), zenith, _BRIGHTEST_SUN, limits="physical")
         # Cloud edges lift minutes above what reaches the top of the atmosphere, but never a whole hour.
         possible &= value <= sky.extraterrestrial[place] + 150
@@ -113,7 +113,7 @@ def _radiation_faults(sound: Floats, measured: Floats, sky: sun.Sun, night: Bool
     all_night = offset.rolling(24, min_periods=4).quantile(0.25, interpolation="lower").to_numpy() > _NIGHT_OFFSET
     return {
         # A coarse scale repeats small values by chance, and the beam is rightly zero under cloud.
-        Flag.STUCK: (_stuck(sound, 4) & (sound > 40)) | (_stuck(sound, 8) & (sound > 5) & (sky.clear > HIGH_SUN)),
+        Flag.STUCK: (_stuck(sound, 4) & (sound > 40)) | (_stuck(sound, 8) & (sound > 5) & (sky.ghi_clear > HIGH_SUN)),
         Flag.INTERPOLATED: _on_a_line(sound, 6, 0.21, 0.5) & (sound > _NIGHT_OFFSET),
         Flag.NIGHT_OFFSET: (offset.to_numpy() > _NIGHT_OFFSET) | all_night,
     }
@@ -128,7 +128,7 @@ def _spikes(sound: Floats, clear: Floats) -> Bools:
 
 def _night(site: Site, first: int, count: int) -> Bools:
     """Tell the hours that have no sun, and none in the hour before or after."""
-    return sliding_window_view(sun.hourly(site, first - HOUR, count + 2).height, 3).max(axis=1) == 0
+    return sliding_window_view(sun.hourly(site, first - HOUR, count + 2).cos_zenith, 3).max(axis=1) == 0
 
 
 def _weather_faults(variable: str, sound: Floats) -> dict[Flag, Bools]:
@@ -174,7 +174,7 @@ def _covered(sound: Floats, clear: Floats, temperature: Floats) -> Bools:
 def _flag_anomalies(site: Site, entries: Entries, since: int) -> None:
     first = int(entries["start"][0])
     place = (entries["start"] - first) // HOUR
-    clear = sun.hourly(site, first, int(place[-1]) + 1).clear[place]
+    clear = sun.hourly(site, first, int(place[-1]) + 1).ghi_clear[place]
     unflagged = entries["flags"] | Flag.ANOMALY == Flag.ANOMALY
     on_time = (entries["known"] == entries["due"]) & ~np.isnan(entries["value"])
     sound = np.flatnonzero(unflagged & on_time & (clear > HIGH_SUN))

@@ -9,7 +9,7 @@ from forecaster.config.quality import QualitySettings
 from forecaster.config.sources.base import SourceSettings
 from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.clock import DAY
-from forecaster.core.history import Measured
+from forecaster.core.history import Series
 from forecaster.core.site import Site
 from forecaster.core.variables import RADIATION
 from forecaster.ingest.quality.entries import Entries, Flag
@@ -29,7 +29,7 @@ class Sensor:
 
 @dataclass(frozen=True)
 class Choice:
-    measured: Measured
+    measured: Series
     start: Times
     end: Times
     flags: Ints
@@ -72,7 +72,7 @@ def choose(site: Site, quality: QualitySettings, step: str, variable: str, senso
             turn = np.where(awaited, np.maximum(turn, due + delay), turn)
     chosen = known != _NEVER
     delay = max(sensor.source.delay for sensor in sensors)
-    return Choice(Measured(start[chosen], value[chosen], known[chosen], delay), start, end, flags)
+    return Choice(Series(start[chosen], value[chosen], known[chosen], delay), start, end, flags)
 
 
 def _excluded(quality: QualitySettings, variable: str, sensor: Sensor) -> Bools:
@@ -88,5 +88,5 @@ def _more_likely(site: Site, start: Times, end: Times, second: Floats, first: Fl
     """Snow, dirt and shade all make a sensor read low, so believe the higher one, unless the sky cannot give that."""
     from forecaster.core import sun
 
-    too_high = np.maximum(first, second) > 1.2 * sun.over(site, start, end).clear + 50
+    too_high = np.maximum(first, second) > 1.2 * sun.over(site, start, end).ghi_clear + 50
     return (second > first) != too_high

@@ -135,8 +135,10 @@ def _shape(samples: Samples, site: Site) -> Finding | None:
     if samples.days < 20 or len(bright.end) < 10:
         return None
     lags = {0, sun_fit.lag(samples, site)}
-    level = min(sun_fit.misfit(bright, sun.over(site, *bright.moved(lag)).clear) for lag in lags)
-    mirrored = sun_fit.misfit(bright, sun.over(replace(site, latitude=-site.latitude), bright.start, bright.end).clear)
+    level = min(sun_fit.misfit(bright, sun.over(site, *bright.moved(lag)).ghi_clear) for lag in lags)
+    mirrored = sun_fit.misfit(
+        bright, sun.over(replace(site, latitude=-site.latitude), bright.start, bright.end).ghi_clear
+    )
     tilted, tilt, facing = min(
         (sun_fit.misfit(bright, plane), tilt, facing) for tilt, facing, plane in sun_fit.planes(bright, site)
     )

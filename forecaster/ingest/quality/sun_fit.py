@@ -39,7 +39,7 @@ class Samples:
 
     def peak_clear(self, site: Site) -> float:
         """Return the brightest clear sky of the samples' days, whatever the time of day that they claim."""
-        return max(float(sun.over(site, *self.moved(lag)).clear.max()) for lag in range(0, DAY, 3 * HOUR))
+        return max(float(sun.over(site, *self.moved(lag)).ghi_clear.max()) for lag in range(0, DAY, 3 * HOUR))
 
 
 def lag(samples: Samples, site: Site) -> int:
@@ -79,15 +79,15 @@ def planes(samples: Samples, site: Site) -> Iterator[tuple[int, str, Floats]]:
     sky = sun.over(site, samples.start, samples.end)
     declination = declination_spencer71(to_datetimes(samples.start).day_of_year.to_numpy())
     latitude = np.radians(np.clip(site.latitude, -89, 89))
-    north = (np.sin(declination) - np.sin(latitude) * sky.height) / np.cos(latitude)
+    north = (np.sin(declination) - np.sin(latitude) * sky.cos_zenith) / np.cos(latitude)
     # No panel faces the pole, and such a plane would fit a clear sky that is merely brighter than the model at dawn.
     poleward = "north" if site.latitude > 15 else "south" if site.latitude < -15 else "neither"
     facings = [(eighth, facing) for eighth, facing in enumerate(_FACINGS) if poleward not in facing]
     for tilt in (15, 25, 35, 50):
         for eighth, facing in facings:
             azimuth, slope = eighth * np.pi / 4, np.radians(tilt)
-            incidence = np.cos(slope) * sky.height + np.sin(slope) * (
+            incidence = np.cos(slope) * sky.cos_zenith + np.sin(slope) * (
                 np.sin(azimuth) * sky.east + np.cos(azimuth) * north
             )
-            beam = incidence.clip(0) / np.maximum(sky.height, 0.1)
-            yield tilt, facing, sky.clear * (_DIFFUSE_SHARE + (1 - _DIFFUSE_SHARE) * beam)
+            beam = incidence.clip(0) / np.maximum(sky.cos_zenith, 0.1)
+            yield tilt, facing, sky.ghi_clear * (_DIFFUSE_SHARE + (1 - _DIFFUSE_SHARE) * beam)

@@ -116,7 +116,7 @@ class Dbn(ByLead):
     """Dense layers have no way of their own to tell near leads from far ones."""
 
     part: ClassVar[type[Member]] = BeliefNetwork
-    restraints = ("weight_decay",)
+    regularised = ("weight_decay",)
     selector, tuner, trials = "particle-swarm", "grid", 8
 
 

@@ -43,7 +43,7 @@ class TabularMember(PointMember[Arrays]):
             options.check_time()
             rows = examples.take(groups == group) if (groups == group).sum() >= _FEWEST_ROWS else examples
             rows = rows.take(draw(rows.weight, max(most, _FEWEST_ROWS), options.seed))
-            arrays = self._fit_table(self._table(fitted, rows.features), rows.target, options.seed)
+            arrays = self._fit_table(self._table(fitted, rows.features), rows.outcome, options.seed)
             fitted |= {f"{group}/{name}": np.ascontiguousarray(values) for name, values in arrays.items()}
         return fitted
 
