@@ -17,9 +17,9 @@ from forecaster.config import Config
 from forecaster.core.clock import DAY, parse_time
 from forecaster.core.forecast import QUANTILES
 from forecaster.core.logs import configure_logging
-from forecaster.ensemble.choice import standard_errors
 from forecaster.features.truth import observed
 from forecaster.scores.probabilistic import crps
+from forecaster.scores.significance import standard_errors
 
 STATIONS = {
     "miles": ({"latitude": -26.66, "longitude": 150.18, "timezone": "Australia/Brisbane"}, 2007),

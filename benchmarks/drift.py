@@ -55,7 +55,7 @@ def alarms(check: Check, days: Iterable[int]) -> Iterator[Drift]:
 def days_to_catch(history: History, first_day: int) -> int | None:
     ghi = history.hourly["ghi"]
     gain = np.where(ghi.start >= day_start(np.array([first_day]), history.site.timezone), GAIN, 1)
-    clear = drift_sensor.clear_days(replace(history, hourly={"ghi": replace(ghi, value=ghi.value * gain)}))
+    clear = drift_sensor.clear_days(replace(history, series={"hourly": {"ghi": replace(ghi, value=ghi.value * gain)}}))
     alarm = next(alarms(lambda day: drift_sensor.check(clear, day), range(first_day, first_day + 60)), None)
     return alarm.checked // DAY - first_day if alarm else None
 

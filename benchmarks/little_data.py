@@ -21,7 +21,7 @@ from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.forecast import LEVELS, QUANTILES
 from forecaster.core.history import Runs, Series
 from forecaster.core.logs import configure_logging
-from forecaster.features.timeline import DAYLIGHT
+from forecaster.core.step import DAYLIGHT
 from forecaster.features.truth import observed
 from forecaster.models.registry import REFERENCES
 from forecaster.scores.probabilistic import crps
@@ -40,7 +40,7 @@ def without(history, measured=None, modelled=None):
         kept = ~modelled(runs.run_time + runs.delay)
         values = {variable: values[kept] for variable, values in runs.values.items()}
         nwp[name] = Runs(runs.run_time[kept], runs.start[kept], values, runs.delay)
-    return replace(history, hourly=hourly, nwp=nwp)
+    return replace(history, series={"hourly": hourly}, nwp=nwp)
 
 
 def outcomes(model, seen, truth, times):

@@ -25,6 +25,8 @@ from forecaster.core.clock import DAY, parse_time
 from forecaster.core.horizon import DAILY, HOURLY
 from forecaster.core.logs import configure_logging
 from forecaster.core.progress import silent
+from forecaster.core.step import DAYLIGHT
+from forecaster.core.target import GHI
 from forecaster.decomposition.settings import MemdSettings
 from forecaster.decomposition.tuning import tune
 from forecaster.ensemble.calibration import correct
@@ -37,10 +39,9 @@ from forecaster.features.examples import examples, training_issue_times
 from forecaster.features.modes import sample_windows
 from forecaster.features.spec import choose_inputs
 from forecaster.features.table import Examples
-from forecaster.features.timeline import DAYLIGHT
-from forecaster.features.truth import observed_watts, radiation_starts
+from forecaster.features.truth import measured_starts, observed_watts
 from forecaster.models import distribution
-from forecaster.models.base import Options, lead_groups
+from forecaster.models.base import Options
 from forecaster.scores.significance import diebold_mariano
 from forecaster.training.checkpoint import Checkpoint
 from forecaster.training.recipes import recipe_for
@@ -69,7 +70,7 @@ def outcomes(history, spec, year, horizon=HOURLY):
 
 
 def split(history, year, memd):
-    first, spec = int(radiation_starts(history, FOREVER)[0]), choose_inputs(history, year[0])
+    first, spec = int(measured_starts(history, FOREVER)[0]), choose_inputs(history, year[0])
     if memd != "off":
         adaptive = memd == "adaptive"
         spec = replace(
@@ -80,12 +81,12 @@ def split(history, year, memd):
 
 
 def by_lead(values, rows):
-    groups = lead_groups(rows.features)
+    groups = rows.features.lead_group
     return np.bincount(groups, values) / np.bincount(groups)
 
 
 def losses(quantiles, rows):
-    return distribution.loss(quantiles, rows.outcome) * rows.features.periods.scale * rows.features.horizon.per_watt
+    return distribution.loss(quantiles, rows.outcome) * rows.features.periods.scale * rows.features.per_watt
 
 
 def rmse(quantiles, rows):
@@ -148,7 +149,7 @@ def models(history, year, arguments):
             cells = bins_of(drafted.group, drafted.quantiles)
             scored.append(losses(correct(drafted.quantiles, cells, model.corrections), rows))
         for place, (leads, _) in enumerate(horizon.lead_groups):
-            own = lead_groups(rows.features) == place
+            own = rows.features.lead_group == place
             _, day = np.unique(rows.features.periods.start[own] // DAY, return_inverse=True)
             test = diebold_mariano(*(np.bincount(day, loss[own]) / own.sum() for loss in scored), steps=7)
             first, second = (loss[own].mean() for loss in scored)
@@ -160,7 +161,7 @@ def estimates(history, year, arguments):
     training = (arguments.train_from and parse_time(arguments.train_from), year[0])
     for name in (arguments.only or "cnn-svr,saelstm,dbn,dnn,network").split(","):
         table = estimate(history, Question(DAILY, name, year, training), TrainingSettings()).table
-        table["truth"] = observed_watts(history, DAILY, table["start"].to_numpy(), FOREVER) * DAILY.per_watt
+        table["truth"] = observed_watts(history, DAILY, table["start"].to_numpy(), FOREVER) * GHI.per_watt(DAILY)
         table = table.dropna()
         error, covered = table["mean"] - table["truth"], table["truth"].between(table.q05, table.q95).mean()
         width = (table.q95 - table.q05).mean()

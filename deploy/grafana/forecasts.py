@@ -15,7 +15,7 @@ from deploy.grafana.panels import (
 )
 from forecaster.core.clock import HOUR
 from forecaster.core.horizon import DAILY, HOURLY, MONTHLY, Horizon
-from forecaster.pipeline.status import LEAST_COVERAGE, LEAST_DAYS, LEAST_SKILL
+from forecaster.pipeline.status import LEAST_COVERAGE, LEAST_SCORED_DAYS, LEAST_SKILL
 
 # This format keeps a name with quotes, slashes or brackets in it a name.
 _SITE = '"site" =~ /^${site:regex}$/'
@@ -159,12 +159,13 @@ def accuracy() -> Json:
         ),
         bars(
             "Days scored",
-            f"The days with outcomes behind these scores. Fewer than {LEAST_DAYS} prove little, and raise no alarm.",
+            f"The days with outcomes behind these scores. "
+            f"Fewer than {LEAST_SCORED_DAYS} prove little, and raise no alarm.",
             (6, 10),
             *_by_lead("days", *leads),
             unit="suffix: d",
             min=0,
-            **steps("orange", (LEAST_DAYS, "blue")),
+            **steps("orange", (LEAST_SCORED_DAYS, "blue")),
         ),
         graph(
             "Yesterday's forecast and what happened",

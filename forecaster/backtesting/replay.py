@@ -22,7 +22,7 @@ from forecaster.ensemble.calibration import Tracker
 from forecaster.ensemble.forecasting import draft, finish, member_means
 from forecaster.ensemble.model import Model
 from forecaster.features.modes import decomposed_window
-from forecaster.features.truth import radiation_starts
+from forecaster.features.truth import measured_starts
 from forecaster.lifecycle.holdout import judge
 from forecaster.training.split import NotEnoughData
 from forecaster.training.train import train
@@ -64,7 +64,7 @@ class Run:
 
     history: History
     model: Model
-    with_months: Times = field(default_factory=lambda: np.empty(0, np.int64))
+    opening_days: Times = field(default_factory=lambda: np.empty(0, np.int64))
     trained: bool = False
     tracker: Tracker = field(default_factory=Tracker)
     tables: list[pd.DataFrame] = field(default_factory=list)
@@ -73,7 +73,7 @@ class Run:
     notes: list[str] = field(default_factory=list)
 
     def retrain(self, task: Replay, now: int, work: Path, trials: Executor | None, progress: Progress) -> None:
-        """The first model is used whatever its trial says, so that there is something to measure."""
+        """The first model is used whatever the hold-out says, so that there is something to measure."""
         champion = self.model if self.trained else None
         try:
             challenger = train(
@@ -107,13 +107,15 @@ class Run:
         for first, last in pairwise(sorted({*range(0, len(issued), _DRAFTED_AT_ONCE), first_hourly, len(issued)})):
             progress("issuing", first / len(issued))
             times = issued[first:last]
-            drafts = draft(self.model, self.history, times, self.with_months)
+            drafts = draft(self.model, self.history, times, self.opening_days)
             day_starts = times[np.diff(times // DAY, prepend=-1) != 0]
             for since, until in pairwise([*day_starts.tolist(), int(times[-1]) + 1]):
                 self._learn(since)
                 of_day = {horizon: drafted.between(since, until) for horizon, drafted in drafts.items()}
                 table = finish(self.model, self.history, of_day, self.tracker.corrections)
-                self.means.append({name: means[table.index] for name, means in member_means(of_day).items()})
+                self.means.append(
+                    {name: means[table.index] for name, means in member_means(of_day, self.history.target).items()}
+                )
                 self.tables.append(table)
                 self.pending.append(table[table["cell"] >= 0])
 
@@ -139,7 +141,7 @@ class Run:
 
 def last_modes(model: Model, history: History, until: int) -> Modes | None:
     """Decompose the newest window that has measurements."""
-    starts = radiation_starts(history, until)
+    starts = measured_starts(history, until)
     if model.spec.memd is None or not len(starts):
         return None
     issued = min(until, int(starts[-1]) // DAY * DAY + 2 * DAY)

@@ -16,6 +16,7 @@ from forecaster.core.calendar import day_start, local_day
 from forecaster.core.clock import DAY, HOUR
 from forecaster.core.forecast import FALLBACK_PREFIX
 from forecaster.core.history import History
+from forecaster.core.step import HOURS
 
 BANDS = (("q05", "q95", "outer"), ("q25", "q75", "inner"))
 LEAD_IN = DAY
@@ -29,7 +30,7 @@ def local(time: float, zone: str, pattern: str) -> str:
 def backdrop(history: History, rows: pd.DataFrame) -> pd.DataFrame:
     """Return what the hourly rows of one issue are drawn over: `middle`, `measured` and `clear` for each hour."""
     start = np.arange(rows["start"].min() - LEAD_IN, rows["end"].max(), HOUR)
-    ghi = history.hourly.get("ghi")
+    ghi = history.measured(HOURS)
     measured = pd.Series(ghi.value, ghi.start).reindex(start).to_numpy().clip(0) if ghi else np.nan
     clear = sun.hourly(history.site, int(start[0]), len(start)).ghi_clear
     return pd.DataFrame({"middle": start + HOUR // 2, "measured": measured, "clear": clear})
@@ -98,7 +99,7 @@ def period_boxes(rows: pd.DataFrame, zone: str, unit: str, measured: Floats | No
     _draw_forecast(plot, np.column_stack([start + margin, end - margin, np.full(len(rows), np.nan)]), rows)
     plot.dots((start + end) / 2, seen, "measured", 1.6 if crowded else 3)
 
-    monthly = rows["horizon"].iloc[0] == "monthly"
+    monthly = end[0] - start[0] > 2 * DAY
     pattern = "%b %Y" if monthly or end[-1] - start[0] > 400 * DAY else "%d %b" if len(rows) > 7 else "%a"
     first_day, last_day = local_day(np.array([start[0], start[-1]]), zone)
     middles = (start + end) / 2 if monthly else day_start(np.arange(first_day, last_day + 1), zone) + DAY / 2

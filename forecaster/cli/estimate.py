@@ -10,11 +10,12 @@ import typer
 
 from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption, progress_bar
 from forecaster.cli.text import print_table, printable
-from forecaster.core.clock import iso, parse_time
+from forecaster.core.clock import DAY, iso, parse_time
 from forecaster.core.errors import InputError
 from forecaster.core.forecast import QUANTILES
 from forecaster.core.horizon import HORIZONS, Horizon
 from forecaster.core.progress import part
+from forecaster.core.target import GHI
 
 if TYPE_CHECKING:
     from forecaster.config import SiteSettings
@@ -73,7 +74,7 @@ def _span(first: str, since: str | None, last: str, until: str | None) -> Span:
 
 
 def _method(found: Estimates, horizon: Horizon) -> str:
-    unit = "days" if horizon.name == "daily" else "months"
+    unit = f"{horizon.step.noun}s"
     if found.table.empty:
         return f"There is nothing to estimate: no {unit} have weather data but no measured radiation."
     lines = [f"Estimates, learnt from {found.trained_on} other {unit} of {', '.join(found.predictors)}."]
@@ -85,8 +86,8 @@ def _method(found: Estimates, horizon: Horizon) -> str:
 
 
 def _print(found: Estimates, site: SiteSettings, horizon: Horizon) -> None:
-    print(f"{site.name}: estimates in {horizon.unit}, neither measurements nor forecasts")
-    stamp, zone = "%Y-%m-%d" if horizon.name == "daily" else "%Y-%m", ZoneInfo(site.timezone)
+    print(f"{site.name}: estimates in {GHI.unit(horizon)}, neither measurements nor forecasts")
+    stamp, zone = "%Y-%m" if horizon.step.seconds > DAY else "%Y-%m-%d", ZoneInfo(site.timezone)
     rows = [
         (f"{datetime.fromtimestamp(row.start, zone):{stamp}}", f"{row.mean:8.1f}", f"{row.q05:4.1f} to {row.q95:4.1f}")
         for row in found.table.itertuples()

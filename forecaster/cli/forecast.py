@@ -10,11 +10,10 @@ import typer
 from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption
 from forecaster.core.clock import iso, parse_time
 from forecaster.core.horizon import HORIZONS
+from forecaster.core.target import GHI
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_STAMPS = {"hourly": "%a %d %b %H:%M", "daily": "%a %d %b", "monthly": "%B %Y"}
 
 
 def forecast(
@@ -42,10 +41,11 @@ def readable(issue: pd.DataFrame, zone: str) -> str:
     first = issue.iloc[0]
     lines = [f"{first['site']}: issued {iso(first['issued'])}, model {first['model']}; periods start in {zone}"]
     for name, rows in issue.groupby("horizon", sort=False):
-        decimals = 0 if name == "hourly" else 1
-        lines += ["", f"{f'{name}, {HORIZONS[name].unit}':<22}{'mean':>7}  {'90% interval':^16}  method"]
-        for row in rows[(rows["q95"] >= 1) | (name != "hourly")].itertuples():
-            stamp = datetime.fromtimestamp(row.start, ZoneInfo(zone)).strftime(_STAMPS[name])
+        step = HORIZONS[name].step
+        decimals = 0 if step.intraday else 1
+        lines += ["", f"{f'{name}, {GHI.unit(HORIZONS[name])}':<22}{'mean':>7}  {'90% interval':^16}  method"]
+        for row in rows[(rows["q95"] >= 1) | (not step.intraday)].itertuples():
+            stamp = datetime.fromtimestamp(row.start, ZoneInfo(zone)).strftime(step.stamp)
             interval = f"{row.q05:6.{decimals}f} to {row.q95:<6.{decimals}f}"
             lines.append(f"{stamp:<22}{row.mean:7.{decimals}f}  {interval}  {row.method}")
     return "\n".join(lines)

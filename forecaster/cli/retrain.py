@@ -43,6 +43,7 @@ def retrain(
     from forecaster.daemon.lock import running
     from forecaster.store import requests
     from forecaster.store.database import Store
+    from forecaster.targets import targets_of
 
     settings = load_config(config)
     sites = settings.select(site)
@@ -53,7 +54,8 @@ def retrain(
             _ingest(store, settings, sites)
         now = int(time.time())
         requests.recover(store, now)
-        ids = [requests.submit(store, chosen.name, "command", level, now) for chosen in sites]
+        keys = [target.key(chosen.name) for chosen in sites for target in targets_of(chosen)]
+        ids = [requests.submit(store, key, "command", level, now) for key in keys]
         if no_wait:
             print("\n".join(f"{chosen.name}: queued" for chosen in sites))
             if not daemon:

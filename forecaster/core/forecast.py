@@ -5,7 +5,7 @@
 step        the period's place in its issue, from 1; `Horizon.lead_groups` groups by it
 clear_sky   the clear-sky value of the period, in the horizon's unit
 reference   the mean of the best reference forecast, which live skill is measured against
-cell        the calibration cell, or -1 where nothing was uncertain: night, or a day whose sun has set
+cell        the calibration bin, or -1 where nothing was uncertain: night, or a day whose sun has set
 """
 
 from __future__ import annotations

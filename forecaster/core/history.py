@@ -1,15 +1,17 @@
-"""What is known about a site, with the time at which each value became known."""
+"""What is known about a place, with the time at which each value became available."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from forecaster.core.arrays import Floats, Times
 from forecaster.core.site import Site
+from forecaster.core.step import DAYS, HOURS, MONTHS, Step
+from forecaster.core.target import GHI, Target
 
 
 @dataclass(frozen=True)
 class Series:
-    """One variable's usable values, in time order. Missing and flagged periods have no entry."""
+    """One variable's usable values at one place and step, in time order. Missing and flagged periods have no entry."""
 
     start: Times
     value: Floats
@@ -32,29 +34,44 @@ class Runs:
 
 @dataclass(frozen=True)
 class History:
-    """A site's data by variable name. It may reach past an issue time: features hide what was not yet known."""
+    """One place's data. It may reach past an issue time: features hide what was not yet available."""
 
     site: Site
-    hourly: Mapping[str, Series] = field(default_factory=dict)
-    """Means over UTC hours."""
-    daily: Mapping[str, Series] = field(default_factory=dict)
-    """Values of local days from sources that have nothing finer; `ghi` is still mean W/m²."""
-    monthly: Mapping[str, Series] = field(default_factory=dict)
-    """Values of local months from sources that have nothing finer."""
+    series: Mapping[str, Mapping[str, Series]] = field(default_factory=dict)
+    """By the step's name, then by variable. Days and months are there only from sources that have nothing finer, and
+    their radiation is still mean W/m²."""
     nwp: Mapping[str, Runs] = field(default_factory=dict)
     """By source name, in the order of the settings."""
     daily_only: bool = False
-    """The site has daily radiation and never had any hourly, measured or modelled; it gets no hourly forecast."""
+    """The target was measured by the day and never by the hour, nor modelled; it gets no intraday forecast."""
+    target: Target = GHI
+    """The variable that is forecast from it. The others are predictors."""
+
+    def at(self, step: Step) -> Mapping[str, Series]:
+        return self.series.get(step.name, {})
+
+    def measured(self, step: Step) -> Series | None:
+        """Return the target's own series, in the variable's unit."""
+        return self.at(step).get(self.target.variable)
+
+    @property
+    def hourly(self) -> Mapping[str, Series]:
+        return self.at(HOURS)
+
+    @property
+    def daily(self) -> Mapping[str, Series]:
+        return self.at(DAYS)
+
+    @property
+    def monthly(self) -> Mapping[str, Series]:
+        return self.at(MONTHS)
 
     def as_of(self, time: int) -> "History":
         """A site was `daily_only` until its first hourly radiation came, whatever has come since."""
         firsts = [
             runs.run_time[0] + runs.delay for runs in self.nwp.values() if "ghi" in runs.values and len(runs.start)
         ]
-        firsts += (
-            [self.hourly["ghi"].available_at.min()]
-            if "ghi" in self.hourly and len(self.hourly["ghi"].available_at)
-            else []
-        )
-        has_days = "ghi" in self.daily and (self.daily["ghi"].available_at <= time).any()
+        hours, days = self.measured(HOURS), self.measured(DAYS)
+        firsts += [hours.available_at.min()] if hours and len(hours.start) else []
+        has_days = days is not None and (days.available_at <= time).any()
         return replace(self, daily_only=True) if has_days and firsts and min(firsts) > time else self

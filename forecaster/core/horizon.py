@@ -1,26 +1,61 @@
-from dataclasses import dataclass
-from typing import Literal
+"""What is forecast at each step. To add a horizon, declare it in `HORIZONS`."""
 
-HorizonName = Literal["hourly", "daily", "monthly"]
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from forecaster.core.clock import DAY, HOUR
+from forecaster.core.learning import OF_DAYS, OF_MONTHS, Learning
+from forecaster.core.step import DAYS, HOURS, MONTHS, Step
+
+if TYPE_CHECKING:
+    from forecaster.core.arrays import Ints, Times
 
 
 @dataclass(frozen=True)
 class Horizon:
-    """What is forecast at one step size, and from how much of the past."""
-
-    name: HorizonName
-    steps: int
+    step: Step
+    count: int
     """Periods in an issue, from the one that holds the issue time."""
-    window: int
-    """Samples of history that are decomposed: daylight hours for `hourly`, days for the others."""
     lead_groups: tuple[tuple[str, int], ...]
     """The name and the last step, counted from 1, of each group that is weighted, calibrated and scored together."""
-    unit: str
-    per_watt: float
-    """The output's unit for each mean W/m² over 24 hours, or over the hour."""
+    every: Step = HOURS
+    """It goes out with the first issue of each such period."""
+    learning: Learning = field(default_factory=Learning)
+
+    @property
+    def name(self) -> str:
+        return self.step.name
+
+    @property
+    def reach(self) -> int:
+        """No period ends more seconds than this after its issue, however the clocks change."""
+        return self.count * self.step.seconds + DAY
+
+    @property
+    def reads_nwp(self) -> bool:
+        """No weather model spans a month."""
+        return self.step.seconds <= DAY
+
+    def lead_group(self, steps: Ints) -> Ints:
+        """Return the place in `lead_groups` of each step."""
+        import numpy as np
+
+        return np.searchsorted([last for _, last in self.lead_groups], steps)
+
+    def lead(self, issued: Times, end: Times) -> Ints:
+        """Return the whole hours from issue to end; for shorter periods, the steps, which tell their issues apart."""
+        return (end - issued) // min(self.step.seconds, HOUR)
 
 
-HOURLY = Horizon("hourly", 48, 128, (("1h", 1), ("2-6h", 6), ("7-24h", 24), ("25-48h", 48)), "W/m²", 1.0)
-DAILY = Horizon("daily", 7, 64, (("today", 1), ("tomorrow", 2), ("3-7d", 7)), "MJ/m²", 0.0864)
-MONTHLY = Horizon("monthly", 3, 64, (("this-month", 1), ("2-3mo", 3)), "MJ/m² a day", 0.0864)
+HOURLY = Horizon(HOURS, 48, (("1h", 1), ("2-6h", 6), ("7-24h", 24), ("25-48h", 48)))
+DAILY = Horizon(DAYS, 7, (("today", 1), ("tomorrow", 2), ("3-7d", 7)), learning=OF_DAYS)
+MONTHLY = Horizon(MONTHS, 3, (("this-month", 1), ("2-3mo", 3)), every=DAYS, learning=OF_MONTHS)
 HORIZONS: dict[str, Horizon] = {horizon.name: horizon for horizon in (HOURLY, DAILY, MONTHLY)}
+"""Add only at the end: stored models and forecasts number their lead groups in this order."""
+
+
+def steps() -> dict[str, Step]:
+    """Return the steps at which series are kept, by name."""
+    return {name: horizon.step for name, horizon in HORIZONS.items()}

@@ -52,10 +52,10 @@ def _samples(site: Site, first: int, hours: int) -> Floats:
     return np.concatenate(blocks, axis=1)[:, skip * SAMPLES_PER_HOUR : (skip + hours) * SAMPLES_PER_HOUR]
 
 
-def hourly(site: Site, first: int, hours: int) -> Sun:
-    """Return the means over `hours` consecutive hours, the first of which starts at the hour mark `first`."""
+def hourly(site: Site, first: int, hours: int, parts: int = 1) -> Sun:
+    """Return the means over `hours` consecutive hours from the hour mark `first`, each cut into 1, 2 or 4 `parts`."""
     samples = _samples(site, first, hours).astype(np.float64)
-    return Sun(*samples.reshape(len(Sun._fields), hours, SAMPLES_PER_HOUR).mean(axis=2))
+    return Sun(*samples.reshape(len(Sun._fields), hours * parts, SAMPLES_PER_HOUR // parts).mean(axis=2))
 
 
 def over(site: Site, start: Times, end: Times) -> Sun:

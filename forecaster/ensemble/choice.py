@@ -5,17 +5,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from forecaster.core.arrays import Floats, Ints
-from forecaster.core.clock import DAY
-from forecaster.core.horizon import HOURLY, MONTHLY
+from forecaster.core.arrays import Floats
+from forecaster.core.clock import DAY, HOUR
 from forecaster.ensemble.groups import Group, groups_of
 from forecaster.features.table import Examples
 from forecaster.models import distribution
 from forecaster.models.registry import REFERENCES
+from forecaster.scores.significance import standard_errors
 
+# The numbers here are judgements, held against the sites of docs/accuracy.md; none comes from a search.
 _ROUNDS = 12
 _MOST_ROWS = 12_000
-_LEAST_DAYS = 3
+_LEAST_DAYS_TO_JUDGE = 3
+"""Of one group. With fewer, it borrows a blend: see `choice_for`."""
 _LEAST_WEIGHT = 0.035
 _CLOSE = 0.035
 """Members whose loss over a year is within this share of the best one's are taken to be as good."""
@@ -23,8 +25,6 @@ _MOST_EVEN = 3
 """Of members that learn. Many that are each a little worse would outweigh the best."""
 _HALF_PRESUMED = 12
 """The days of validation with which members that learn are presumed to deserve half of an hour's weight."""
-_DESPITE_NWP = {"1h": 0.9, "2-6h": 0.45, "7-24h": 0.1, "25-48h": 0.1}
-"""What members that have not learnt a weather model deserve beside its reference. Of days, they deserve half."""
 _FITTING_CONVINCES = (1.5, 6.0)
 _BLEND_CONVINCES = (0.7, 2.7)
 """The gains, in standard errors, from which a blend is believed at all and in full."""
@@ -48,7 +48,9 @@ def blend(weights: Mapping[str, float], predictions: Mapping[str, Floats]) -> Fl
 
 def fallback(group: Group) -> str:
     """Name the reference forecast to use where nothing has been learnt."""
-    if group.nwp and not (group.sensor and group.lead == 0):
+    if group.nwp and not (
+        group.sensor and group.horizon.step.intraday and group.last_step * group.horizon.step.seconds <= HOUR
+    ):
         return "nwp"
     return "persistence" if group.sensor else "climatology"
 
@@ -61,7 +63,7 @@ def choice_for(group: Group, choices: Mapping[int, Choice]) -> Choice:
     # Members cope with fewer inputs than they were judged on.
     for known in (group._replace(nwp=False), group._replace(sensor=True, nwp=False)):
         if known.number in choices:
-            share = 1 - _DESPITE_NWP.get(group.leads, 0.5) if group.nwp else 0.0
+            share = 1 - _despite_nwp(group) if group.nwp else 0.0
             return Choice(_mix(choices[known.number].weights, {"nwp": 1.0}, share), reference, "borrowed")
     return Choice({reference: 1.0}, reference, "too little data to judge")
 
@@ -71,6 +73,7 @@ def choose(
 ) -> dict[int, Choice]:
     """Return the blend of each group that has enough examples. `alone` gives one member all the weight.
 
+    `predictions` holds each candidate's (row, level) index for `examples`, which it was not fitted on.
     Without `knows_nwp`, only the `nwp` reference reads a weather model.
     """
     groups, days, choices = groups_of(examples.features), examples.days, {}
@@ -78,7 +81,7 @@ def choose(
         rows = np.flatnonzero(groups == number)
         rows = rows[:: 1 + len(rows) // _MOST_ROWS]
         part = examples.take(rows)
-        if part.days >= _LEAST_DAYS:
+        if part.days >= _LEAST_DAYS_TO_JUDGE:
             group = Group.numbered(number)
             candidates = {name: values[rows] for name, values in predictions.items() if name != "nwp" or group.nwp}
             choices[int(number)] = _choose_one(part, candidates, group, days, alone, knows_nwp)
@@ -90,7 +93,7 @@ def _choose_one(
 ) -> Choice:
     """`days` is the length of the whole validation, of which `examples` are one group's."""
     periods = examples.features.periods
-    scale = periods.scale * examples.features.horizon.per_watt
+    scale = periods.scale * examples.features.per_watt
 
     def row_losses(quantiles: Floats) -> Floats:
         return distribution.loss(quantiles, examples.outcome) * scale
@@ -109,17 +112,17 @@ def _choose_one(
         reference = "climatology"
 
     # Weights fitted to one period follow its weather: an even blend is left only as far as the evidence goes.
-    hourly = group.horizon == HOURLY
-    presumed = _presumed(losses, group, days, knows_nwp) if hourly else _even(losses, _CLOSE)
+    intraday = group.horizon.step.intraday
+    presumed = _presumed(losses, group, days, knows_nwp) if intraday else _even(losses, _CLOSE)
     fitted = _forward_selection(predictions, lambda quantiles: float(row_losses(quantiles).mean()))
     weights = _mix(presumed, fitted, float(np.interp(evidence(fitted, presumed)[1], _FITTING_CONVINCES, (0, 1))))
 
     gain, errors = evidence(weights, {reference: 1.0})
-    unit, side = "months" if group.horizon == MONTHLY else "days", "below" if gain >= 0 else "above"
+    unit, side = "days" if intraday else f"{group.horizon.step.noun}s", "below" if gain >= 0 else "above"
     reason = f"over {examples.days} {unit} the blend's loss was {abs(gain):.1%} {side} {reference}'s"
     reason += f", {abs(errors):.1f} standard errors"
     # Hours can always be forecast better than by a reference. Distant days and months often cannot.
-    shrinkage = 1.0 if hourly else float(np.interp(errors, _BLEND_CONVINCES, (0, 1)))
+    shrinkage = 1.0 if intraday else float(np.interp(errors, _BLEND_CONVINCES, (0, 1)))
     if shrinkage < 1:
         reason += f", so {1 - shrinkage:.0%} of the weight goes back to {reference}"
     elif errors < _BLEND_CONVINCES[0]:
@@ -134,7 +137,7 @@ def _presumed(losses: Mapping[str, float], group: Group, days: int, knows_nwp: b
     if not learners:
         return anchor
     weights = _mix(anchor, _even(learners, _CLOSE * max(1, 365 / days)), days / (days + _HALF_PRESUMED))
-    return _mix({"nwp": 1.0}, weights, _DESPITE_NWP[group.leads]) if group.nwp and not knows_nwp else weights
+    return _mix({"nwp": 1.0}, weights, _despite_nwp(group)) if group.nwp and not knows_nwp else weights
 
 
 def _even(losses: Mapping[str, float], tolerance: float) -> dict[str, float]:
@@ -154,15 +157,8 @@ def _forward_selection(predictions: Mapping[str, Floats], loss: Callable[[Floats
     return {name: picked.count(name) / _ROUNDS for name in dict.fromkeys(picked)}
 
 
-def standard_errors(differences: Floats, day: Ints) -> float:
-    """Return a mean difference over its standard error, taking whole days, or runs of them, as independent."""
-    _, order = np.unique(day, return_inverse=True)
-    block = order // int(np.clip((order.max() + 1) // 20, 1, 7))
-    sums, counts = np.bincount(block, differences), np.bincount(block)
-    if len(sums) < 2:
-        return 0.0
-    error = np.std(sums - counts * differences.mean(), ddof=1) * np.sqrt(len(sums))
-    return float(sums.sum() / max(error, 1e-9))
+def _despite_nwp(group: Group) -> float:
+    return next(share for last, share in group.horizon.learning.despite_nwp if group.last_step <= last)
 
 
 def _mix(first: Mapping[str, float], second: Mapping[str, float], share: float) -> dict[str, float]:

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from forecaster.core.arrays import Floats, Ints, Times
-from forecaster.core.clock import DAY, HOUR
+from forecaster.core.arrays import Bools, Floats, Ints, Times
+from forecaster.core.clock import DAY
 from forecaster.core.errors import ForecasterError
 from forecaster.core.forecast import FALLBACK_PREFIX, LEVELS, QUANTILES
 from forecaster.core.history import History
-from forecaster.core.horizon import DAILY, HOURLY, MONTHLY, Horizon
+from forecaster.core.horizon import HORIZONS, Horizon
+from forecaster.core.step import Step
+from forecaster.core.target import Target
 from forecaster.ensemble.calibration import correct
 from forecaster.ensemble.groups import Group, bins_of, groups_of
 from forecaster.ensemble.model import Model
@@ -20,7 +22,6 @@ from forecaster.features.modes import ModeCache
 from forecaster.features.table import Features, Periods
 from forecaster.models import distribution
 
-_DECIMALS = {"hourly": 2, "daily": 3, "monthly": 3}
 _TWILIGHT = 0.25
 """The deviation, in mean W/m², that a period which has begun keeps even after sunset, for dusk and filled gaps."""
 
@@ -44,24 +45,29 @@ class Draft:
 
 
 def horizons_of(history: History) -> tuple[Horizon, ...]:
-    return (DAILY, MONTHLY) if history.daily_only else (HOURLY, DAILY, MONTHLY)
+    return tuple(horizon for horizon in HORIZONS.values() if not (history.daily_only and horizon.step.intraday))
 
 
 def draft(
-    model: Model, history: History, issued: Times, with_months: Times, cache: ModeCache | None = None
+    model: Model, history: History, issued: Times, opening_days: Times, cache: ModeCache | None = None
 ) -> dict[Horizon, Draft]:
-    """Forecast at each of the `issued` times; those in `with_months` also get the monthly horizon."""
+    """Blend the members' forecasts for each horizon that is due at any of the `issued` times, which are in order.
 
-    def wanted(horizon: Horizon, times: Times, step: Ints) -> np.ndarray:
-        return np.isin(times, with_months) | (horizon != MONTHLY)
+    `opening_days` holds the issue times that are the first of their local day. Each `Draft` has a row for every issue
+    and step, with (row, level) quantiles of the clear-sky index.
+    """
+
+    def due(horizon: Horizon, times: Times, step: Ints | None = None) -> Bools:
+        return times % horizon.every.seconds == 0 if horizon.every.intraday else np.isin(times, opening_days)
 
     history = history.as_of(int(issued[-1]))
-    horizons = [horizon for horizon in horizons_of(history) if horizon != MONTHLY or len(with_months)]
-    built = build(history, model.spec, IssueTimes.at(issued), horizons, wanted, cache)
+    horizons = [horizon for horizon in horizons_of(history) if due(horizon, issued).any()]
+    built = build(history, model.spec, IssueTimes.at(issued), horizons, due, cache)
     return {horizon: predict(model, features) for horizon, features in built.items()}
 
 
 def predict(model: Model, features: Features) -> Draft:
+    """Average the quantiles of each row's members with its group's weights. Rows with nothing uncertain are 0."""
     groups, uncertain = groups_of(features), features.periods.scale > 0
     members = model.members[features.horizon.name]
     weights = {name: np.zeros(len(features)) for name in members}
@@ -91,20 +97,23 @@ def finish(
 ) -> pd.DataFrame:
     """Calibrate, make each horizon agree with the finer one, and return the table of `core.forecast`.
 
+    `tracked` is what the `Tracker` adds to the model's (bin, knot) corrections. Values are in the target's units.
     The table's index is each row's place among the drafts' rows, taken in order.
     """
     corrections = model.corrections + tracked
     trained = {Group.numbered(number).horizon for number in model.choices}
-    parts, finer = [], None
+    parts, target = [], history.target
+    done: dict[Step | None, tuple[Horizon, Periods, Floats]] = {}
     for horizon, drafted in drafts.items():
         periods, bins = drafted.periods, bins_of(drafted.group, drafted.quantiles)
         index = correct(drafted.quantiles, bins, corrections)
         # A horizon that was never measured has nothing to teach one that was.
-        if finer is not None and (finer[0] in trained or horizon not in trained):
+        if (finer := done.get(horizon.step.parts)) and (finer[0] in trained or horizon not in trained):
             index = _agreeing(index, periods, *finer)
         watts = _watts(periods, index)
-        finer = (horizon, periods, distribution.mean(watts))
-        rounded = _rounded(np.column_stack([finer[2], watts]), horizon)
+        mean = distribution.mean(watts)
+        done[horizon.step] = (horizon, periods, mean)
+        rounded = _rounded(np.column_stack([mean, watts]), horizon, target)
         methods = {number: _method(model, Group.numbered(number)) for number in np.unique(drafted.group)}
         parts.append(
             {
@@ -112,12 +121,12 @@ def finish(
                 "issued": periods.issued,
                 "start": periods.start,
                 "end": periods.end,
-                "lead": (periods.end - periods.issued) // HOUR,
+                "lead": horizon.lead(periods.issued, periods.end),
                 **dict(zip(("mean", *QUANTILES), rounded.T, strict=True)),
                 "method": np.array([methods[number] for number in drafted.group], object),
                 "step": periods.step,
-                "clear_sky": _rounded(periods.clear_sky, horizon),
-                "reference": _rounded(distribution.mean(_watts(periods, drafted.reference)), horizon),
+                "clear_sky": _rounded(periods.clear_sky, horizon, target),
+                "reference": _rounded(distribution.mean(_watts(periods, drafted.reference)), horizon, target),
                 "cell": np.where(periods.scale > 0, bins, -1),
             }
         )
@@ -127,12 +136,12 @@ def finish(
     return pd.DataFrame({"site": history.site.name, **ordered, "model": model.version}, index=order)
 
 
-def member_means(drafts: Mapping[Horizon, Draft]) -> dict[str, Floats]:
+def member_means(drafts: Mapping[Horizon, Draft], target: Target) -> dict[str, Floats]:
     """Return each member's mean for the drafts' rows, in their units; NaN where it was not asked."""
 
     def means(name: str, horizon: Horizon, drafted: Draft) -> Floats:
         index = drafted.members.get(name, np.full(len(drafted.periods), np.nan))
-        return _watts(drafted.periods, index[:, None])[:, 0] * horizon.per_watt
+        return _watts(drafted.periods, index[:, None])[:, 0] * target.per_watt(horizon)
 
     names = dict.fromkeys(name for drafted in drafts.values() for name in drafted.members)
     return {name: np.concatenate([means(name, *item) for item in drafts.items()], dtype=np.float32) for name in names}
@@ -145,17 +154,17 @@ def _watts(periods: Periods, index: Floats) -> Floats:
     return np.minimum(watts, periods.ceiling[:, None])
 
 
-def _rounded(watts: Floats, horizon: Horizon) -> Floats:
-    return (watts * horizon.per_watt).round(_DECIMALS[horizon.name])
+def _rounded(watts: Floats, horizon: Horizon, target: Target) -> Floats:
+    return (watts * target.per_watt(horizon)).round(2 if horizon.step.intraday else 3)
 
 
 def _agreeing(index: Floats, periods: Periods, horizon: Horizon, finer: Periods, finer_means: Floats) -> Floats:
     """Where a finer horizon spans most of what is open of a period, take the mean from it, keeping the shape."""
-    parts = np.searchsorted(finer.issued, periods.issued)[:, None] + np.arange(horizon.steps)
+    parts = np.searchsorted(finer.issued, periods.issued)[:, None] + np.arange(horizon.count)
     overlap = np.minimum(finer.end[parts], periods.end[:, None]) - np.maximum(
         finer.start[parts], periods.start[:, None]
     )
-    if horizon == HOURLY:
+    if horizon.step.intraday:
         shares = overlap.clip(0) / DAY
     else:
         shares = (overlap > 0) / np.rint((periods.end - periods.start) / DAY)[:, None]
@@ -176,5 +185,5 @@ def _method(model: Model, group: Group) -> str:
         return FALLBACK_PREFIX + "climatology" if model.alone == "nwp" and not group.nwp else str(model.alone)
     if not choice.losses and list(choice.weights) == [choice.reference]:
         return FALLBACK_PREFIX + choice.reference
-    misses_nwp = not group.nwp and group.horizon != MONTHLY and any(Group.numbered(n).nwp for n in model.choices)
+    misses_nwp = not group.nwp and group.horizon.reads_nwp and any(Group.numbered(n).nwp for n in model.choices)
     return "ensemble" + ("" if group.sensor else "-no-sensor") + ("-no-nwp" if misses_nwp else "")

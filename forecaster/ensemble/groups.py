@@ -1,6 +1,6 @@
-"""The classes of rows that are weighted together (groups) and calibrated together (cells).
+"""The classes of rows that are weighted together (groups) and calibrated together (bins).
 
-A group is a horizon's lead group with one state of the inputs; a cell is a group under one kind of sky.
+A group is a horizon's lead group with one state of the inputs; a calibration bin is a group under one kind of sky.
 """
 
 from typing import NamedTuple
@@ -12,16 +12,20 @@ from forecaster.core.forecast import LEVELS
 from forecaster.core.horizon import HORIZONS, Horizon
 from forecaster.features.table import Features
 
-LEADS = [(horizon, name) for horizon in HORIZONS.values() for name, _ in horizon.lead_groups]
 INPUTS = ("none", "sensor", "nwp", "sensor and nwp")
 _SKY_EDGES = (0.5, 0.9)
 SKIES = len(_SKY_EDGES) + 1
 BINS_PER_LEAD = len(INPUTS) * SKIES
 
 
+def all_leads() -> list[tuple[Horizon, int]]:
+    """List the lead groups of every horizon, each by its place in its own."""
+    return [(horizon, place) for horizon in HORIZONS.values() for place in range(len(horizon.lead_groups))]
+
+
 class Group(NamedTuple):
     lead: int
-    """The place in `LEADS`."""
+    """The place in `all_leads`."""
     sensor: bool
     nwp: bool
 
@@ -36,11 +40,17 @@ class Group(NamedTuple):
 
     @property
     def horizon(self) -> Horizon:
-        return LEADS[self.lead][0]
+        return all_leads()[self.lead][0]
 
     @property
     def leads(self) -> str:
-        return LEADS[self.lead][1]
+        horizon, place = all_leads()[self.lead]
+        return horizon.lead_groups[place][0]
+
+    @property
+    def last_step(self) -> int:
+        horizon, place = all_leads()[self.lead]
+        return horizon.lead_groups[place][1]
 
     @property
     def inputs(self) -> str:
@@ -48,15 +58,13 @@ class Group(NamedTuple):
 
 
 def groups_of(features: Features) -> Ints:
-    horizon, periods = features.horizon, features.periods
-    first = next(place for place, lead in enumerate(LEADS) if lead[0] == horizon)
-    lead = first + np.searchsorted([last for _, last in horizon.lead_groups], periods.step)
+    periods, lead = features.periods, all_leads().index((features.horizon, 0)) + features.lead_group
     return lead * len(INPUTS) + periods.fresh + 2 * ~np.isnan(periods.nwp)
 
 
 def nwp_bins(horizon: Horizon) -> Bools:
-    """Say for every cell whether it is one of this horizon's that has a weather model."""
-    groups = map(Group.numbered, range(len(LEADS) * len(INPUTS)))
+    """Say for every bin whether it is one of this horizon's that has a weather model."""
+    groups = map(Group.numbered, range(len(all_leads()) * len(INPUTS)))
     return np.repeat([group.nwp and group.horizon == horizon for group in groups], SKIES)
 
 

@@ -6,22 +6,22 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-
 from forecaster.config.members import MEMBERS
 from forecaster.core.arrays import Floats
 from forecaster.core.errors import ForecasterError
 from forecaster.core.forecast import NO_MODEL
 from forecaster.core.horizon import HORIZONS
 from forecaster.core.site import Site
-from forecaster.ensemble.calibration import SHAPE
+from forecaster.core.target import GHI
+from forecaster.ensemble.calibration import extended, no_corrections
 from forecaster.ensemble.choice import Choice, choice_for
 from forecaster.ensemble.groups import Group
 from forecaster.features.spec import FeatureSpec
 from forecaster.models.base import Member
 from forecaster.models.registry import REFERENCES, member_class
 
-FORMAT = 1
+FORMAT = 2
+"""Since 2, inputs go by role and solar time, and a model names its target."""
 UNNAMED = "unnamed"
 """The version of a trained model until the registry gives it one."""
 _PLAIN = ("effort", "trained_from", "trained_until", "validation_days", "memd_tuned", "alone", "dropped")
@@ -49,11 +49,12 @@ class Model:
     """By horizon and name."""
     choices: Mapping[int, Choice] = field(default_factory=dict)
     """By group number."""
-    corrections: Floats = field(default_factory=lambda: np.zeros(SHAPE))
+    corrections: Floats = field(default_factory=no_corrections)
     alone: str | None = None
     """The one member that forecasts, if the operator chose one."""
     dropped: Mapping[str, str] = field(default_factory=dict)
     """Why each member that could not be trained was left out."""
+    target: str = GHI.variable
 
     def choice(self, group: Group) -> Choice:
         choice = choice_for(group, self.choices)
@@ -84,6 +85,7 @@ class Model:
         saved = {
             "format": FORMAT,
             "site": asdict(self.site),
+            "target": self.target,
             "spec": self.spec.to_dict(),
             "members": {horizon: list(members) for horizon, members in self.members.items()},
             "choices": {number: asdict(choice) for number, choice in self.choices.items()},
@@ -95,20 +97,21 @@ class Model:
     def load(cls, folder: Path) -> Self:
         try:
             saved = json.loads((folder / "model.json").read_text())
-            if saved["format"] > FORMAT or {n for names in saved["members"].values() for n in names} - set(MEMBERS):
+            unknown = {name for names in saved["members"].values() for name in names} - set(MEMBERS)
+            if saved["format"] > FORMAT or unknown or saved["members"].keys() - HORIZONS.keys():
                 raise ForecasterError(f"{folder}: the model was written by a newer forecaster: upgrade this one")
             return cls(
                 site=Site(**saved["site"]),
                 version=UNNAMED,
                 spec=FeatureSpec.from_dict(saved["spec"]),
-                members={
-                    horizon: {
-                        name: member_class(name).load(folder / horizon / name) for name in saved["members"][horizon]
-                    }
-                    for horizon in HORIZONS
+                members=unfitted_references()
+                | {
+                    horizon: {name: member_class(name).load(folder / horizon / name) for name in names}
+                    for horizon, names in saved["members"].items()
                 },
                 choices={int(number): Choice(**choice) for number, choice in saved["choices"].items()},
-                corrections=np.array(saved["corrections"]).reshape(SHAPE),
+                corrections=extended(saved["corrections"], no_corrections()),
+                target=saved.get("target", GHI.variable),
                 **{name: saved[name] for name in _PLAIN},
             )
         except ForecasterError:

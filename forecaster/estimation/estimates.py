@@ -9,11 +9,13 @@ import pandas as pd
 from forecaster.config.members import check_member
 from forecaster.config.training import Effort, TrainingSettings
 from forecaster.core.arrays import Bools, Floats, Ints
+from forecaster.core.clock import DAY
 from forecaster.core.errors import InputError
 from forecaster.core.forecast import LEVELS, QUANTILES
 from forecaster.core.history import History
 from forecaster.core.horizon import Horizon
 from forecaster.core.progress import Progress, part, silent
+from forecaster.core.target import GHI
 from forecaster.estimation.same_period import Weather, from_radiation, weather, without
 from forecaster.features.table import Examples
 from forecaster.models import distribution
@@ -22,7 +24,8 @@ from forecaster.models.registry import REFERENCES
 from forecaster.training.fitter import MemberFitter
 
 METHOD_PREFIX = "estimate-"
-_LEAST_PERIODS = {"daily": 60, "monthly": 24}
+_LEAST_DAYS, _LEAST_PERIODS = 60, 24
+"""To learn from: a member here has only the weather, so it needs more than a forecast's does."""
 _LEAST_SHARE = 0.1
 """A variable, or its absence, is learnt from only if this share of the training periods have it."""
 _CALIBRATION_SHARE = 0.25
@@ -86,7 +89,7 @@ def estimate(
             index[pattern == number], _widening(judged[question.member], later)
         )
 
-    values = np.minimum(index * known.scale[wanted, None], known.ceiling[wanted, None]) * question.horizon.per_watt
+    values = np.minimum(index * known.scale[wanted, None], known.ceiling[wanted, None]) * GHI.per_watt(question.horizon)
     columns = dict(
         zip(("mean", *QUANTILES), np.column_stack([distribution.mean(values), values]).round(3).T, strict=True)
     )
@@ -125,7 +128,8 @@ def _within(known: Weather, span: Span) -> Bools:
 
 def _informative(known: Weather, asked: Bools, learnt: Bools, site: str) -> Weather:
     """Keep the variables that some period asked for has, and enough of those learnt from."""
-    unit, least = "days" if known.horizon.name == "daily" else "months", _LEAST_PERIODS[known.horizon.name]
+    step = known.horizon.step
+    unit, least = f"{step.noun}s", max(_LEAST_DAYS * DAY // step.seconds, _LEAST_PERIODS)
     present = ~known.missing(np.arange(len(asked)))[:, :-1]
     useful = present[asked].any(axis=0)
     if not useful.any():

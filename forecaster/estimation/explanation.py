@@ -12,18 +12,17 @@ from forecaster.ensemble.forecasting import horizons_of
 from forecaster.estimation.estimates import predictors_of
 from forecaster.features.build import IssueTimes
 from forecaster.features.examples import examples, training_issue_times
-from forecaster.features.spec import choose_inputs
+from forecaster.features.spec import FeatureSpec, choose_inputs
 from forecaster.features.table import Examples
-from forecaster.features.timeline import DAYLIGHT
-from forecaster.features.truth import radiation_starts
-from forecaster.models.base import draw, lead_groups, varying
+from forecaster.features.truth import measured_starts
+from forecaster.models.base import draw, varying
 from forecaster.training.selection.registry import select
 from forecaster.training.selection.sensitivity import MOST_INPUTS, effects
+from forecaster.training.split import LEAST_DAYS
 
 ESTIMATE = "estimate"
 """In place of a lead group: a day's radiation from its own weather."""
 _ROWS = 1500
-_LEAST_DAYS = 20
 
 
 @dataclass(frozen=True)
@@ -48,8 +47,9 @@ def explain(
 ) -> Explanation:
     leads = leads or ("tomorrow" if history.daily_only else "1h")
     progress("building features", 0.0)
-    rows = _same_day(history) if leads == ESTIMATE else _ahead(history, until, leads)
-    if rows is None or rows.days < _LEAST_DAYS or not varying(rows.features):
+    spec = FeatureSpec() if leads == ESTIMATE else choose_inputs(history, until)
+    rows = _same_day(history) if leads == ESTIMATE else _ahead(history, spec, until, leads)
+    if rows is None or rows.days < LEAST_DAYS or not varying(rows.features):
         raise InputError(
             f"{history.site.name}: has too little measured radiation, or nothing beside it, to explain {leads} by: add "
             "older files to a source, or run `forecaster backfill`"
@@ -62,29 +62,29 @@ def explain(
     measured = effects(table.matrix()[:, selection.ranking[:MOST_INPUTS]], rows.outcome, seed=seed)
     shares = dict(enumerate(zip(measured.main.tolist(), measured.total.tolist(), strict=True)))
     inputs = [
-        Input(table.names[column], column in selection.chosen, *shares.get(place, (None, None)))
+        Input(spec.for_operator(table.names[column]), column in selection.chosen, *shares.get(place, (None, None)))
         for place, column in enumerate(selection.ranking)
     ]
     return Explanation(leads, inputs, measured.r_squared)
 
 
-def _ahead(history: History, until: int, leads: str) -> Examples | None:
+def _ahead(history: History, spec: FeatureSpec, until: int, leads: str) -> Examples | None:
     groups = {name: (each, place) for each in HORIZONS.values() for place, (name, _) in enumerate(each.lead_groups)}
     offered = [name for name, (horizon, _) in groups.items() if horizon in horizons_of(history)]
     if leads not in offered:
         raise InputError(f"--leads: {history.site.name} has no {leads!r}: use one of {', '.join([*offered, ESTIMATE])}")
     horizon, place = groups[leads]
-    starts = radiation_starts(history, until)
+    starts = measured_starts(history, until)
     if not len(starts):
         return None
     # Training's issue times, but without its rehearsed outages, which would rank the signs of one.
     issue_times = IssueTimes.at(np.unique(training_issue_times(history, int(starts[0]), int(starts[-1])).issued))
     if not len(issue_times.issued):
         return None
-    rows = examples(history, choose_inputs(history, until), issue_times, [horizon], until)[horizon]
+    rows = examples(history, spec, issue_times, [horizon], until)[horizon]
     # At twilight the index mostly tells how low the sun is.
-    lit = rows.features.periods.clear_sky >= (DAYLIGHT if horizon.name == "hourly" else 0)
-    return rows.take(lit & (lead_groups(rows.features) == place))
+    lit = rows.features.periods.clear_sky >= horizon.step.daylight
+    return rows.take(lit & (rows.features.lead_group == place))
 
 
 def _same_day(history: History) -> Examples | None:

@@ -10,21 +10,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from forecaster.core.arrays import Bools, Floats, Ints, Times
-from forecaster.core.clock import HINDSIGHT
+from forecaster.core.clock import DAY, HINDSIGHT
 from forecaster.core.errors import InputError
 from forecaster.core.history import History, Runs
-from forecaster.core.horizon import DAILY, Horizon
+from forecaster.core.horizon import Horizon
+from forecaster.core.step import DAYS, DIM_DAY, HOURS, MONTHS
+from forecaster.core.target import GHI
 from forecaster.core.variables import RADIATION, averaging
 from forecaster.features import nanops
 from forecaster.features.build import YEAR
+from forecaster.features.periods import DARK
 from forecaster.features.table import Columns, Examples, Features, Periods, stack
-from forecaster.features.timeline import DIM_DAY, HIGHEST_INDEX, Timeline
+from forecaster.features.timeline import HIGHEST_INDEX, Timeline
 
 _WINDOW = 8
 """The periods that sequence members read; the last is the one after that estimated."""
-_USUAL = {"daily": 15, "monthly": 2}
+_USUAL_DAYS, _LEAST_USUAL = 15, 2
+"""An anomaly is taken against the last fortnight, and against two periods at least."""
 _WHOLE = 0.8
-_MOST_IN_A_DAY = 49.0 / DAILY.per_watt
 _FROM_RADIATION = re.compile(
     r"evapotransp|evaporation_(lake|synthetic|combined)|radia|irradia|solar|insol|thsw"
     r"|(?<![a-z])(et[0or]?|pet|ev24|par|ppfd|uv[abi]?|s?rad|netrad|ghi|dni|dhi|poa|sw|lux)(?![a-z])",
@@ -54,7 +57,7 @@ class Weather:
 
     @property
     def scale(self) -> Floats:
-        return np.where(self.clear > 0.05, np.maximum(self.clear, DIM_DAY), 0)
+        return np.where(self.clear > DARK, np.maximum(self.clear, DIM_DAY), 0)
 
     @property
     def middle(self) -> Times:
@@ -77,7 +80,7 @@ class Weather:
             "season_cos": np.cos(2 * np.pi * season),
             "after:present": ~hidden[:, -1],
         }
-        usual, channels = _USUAL[self.horizon.name], []
+        usual, channels = max(_USUAL_DAYS * DAY // self.horizon.step.seconds, _LEAST_USUAL), []
         reach = max(usual, _WINDOW)
         for place, (variable, of_variable) in enumerate(self.predictors.items()):
             columns[f"{variable}:present"] = ~hidden[:, place]
@@ -92,7 +95,18 @@ class Weather:
                 channels.append(np.nan_to_num(nanops.ratio(window, nanops.std(near)[:, None])))
         each, modes = np.arange(len(rows)), np.stack(channels, axis=-1)[:, :, None].astype(np.float32)
         periods, issue_inputs = self._periods(rows, season), np.empty((len(rows), 0), np.float32)
-        return Features(self.horizon, periods, stack(columns), tuple(columns), issue_inputs, (), each, modes, each)
+        return Features(
+            self.horizon,
+            periods,
+            stack(columns),
+            tuple(columns),
+            issue_inputs,
+            (),
+            each,
+            modes,
+            each,
+            GHI.per_watt(self.horizon),
+        )
 
     def examples(self, rows: Ints, hidden: Bools) -> Examples:
         index = (self.measured[rows] / self.scale[rows]).clip(0, HIGHEST_INDEX)
@@ -120,15 +134,15 @@ class Weather:
 
 def without(history: History, variables: Collection[str]) -> History:
     """A weather model's variable is named `source:variable`."""
-    hourly, daily, monthly = (
-        {name: series for name, series in step.items() if name not in variables}
-        for step in (history.hourly, history.daily, history.monthly)
-    )
+    series = {
+        step: {name: values for name, values in of_step.items() if name not in variables}
+        for step, of_step in history.series.items()
+    }
     nwp = {
         source: replace(runs, values={n: v for n, v in runs.values.items() if f"{source}:{n}" not in variables})
         for source, runs in history.nwp.items()
     }
-    return replace(history, hourly=hourly, daily=daily, monthly=monthly, nwp=nwp)
+    return replace(history, series=series, nwp=nwp)
 
 
 def weather(history: History, horizon: Horizon) -> Weather:
@@ -140,18 +154,20 @@ def weather(history: History, horizon: Horizon) -> Weather:
         raise InputError(f"{history.site.name}: has no data: add a source, and see that `forecaster check` reads it")
     timeline = Timeline(history, int(min(map(np.min, starts))), int(max(map(np.max, starts))))
     daily = dict(_daily_predictors(timeline))
-    monthly = {name: timeline.monthly(name).value for name in history.monthly if not from_radiation(name)}
-    top = np.minimum(timeline.over_days(timeline.sun.extraterrestrial) + DIM_DAY, _MOST_IN_A_DAY)
-    if horizon == DAILY:
+    monthly = {name: timeline.track(name, MONTHS).value for name in history.monthly if not from_radiation(name)}
+    top = timeline.grid(DAYS).ceiling
+    if horizon.step.parts is HOURS:
         month = timeline.month_at(timeline.day_edges[:-1])
         coarser = {name: {name: values[month]} for name, values in monthly.items()}
-        return Weather(horizon, timeline.day_edges, timeline.day_clear, top, timeline.daily_ghi.value, coarser | daily)
+        return Weather(
+            horizon, timeline.day_edges, timeline.day_clear, top, timeline.measured(DAYS).value, coarser | daily
+        )
     days, shares = timeline.days_of(np.arange(len(timeline.month_edges) - 1))
     predictors = {name: {name: values} for name, values in monthly.items()}
     for variable, columns in daily.items():
         predictors[variable] = {name: _mean_if_whole(values[days], shares) for name, values in columns.items()}
-    summed = timeline.monthly_ghi(HINDSIGHT)
-    ghi = np.where(np.isnan(summed), timeline.monthly("ghi").value, summed)
+    summed = timeline.outcomes(MONTHS, HINDSIGHT)
+    ghi = np.where(np.isnan(summed), timeline.track("ghi", MONTHS).value, summed)
     clear, ceiling = timeline.over_months(timeline.day_clear), timeline.over_months(top)
     return Weather(horizon, timeline.month_edges, clear, ceiling, ghi, predictors)
 
@@ -160,13 +176,15 @@ def _daily_predictors(timeline: Timeline) -> Iterator[tuple[str, Columns]]:
     history = timeline.history
     for name in dict.fromkeys([*history.hourly, *history.daily]):
         if not from_radiation(name):
-            columns = _of_hours(timeline, name, timeline.hourly(name).value) if name in history.hourly else {}
+            columns = _of_hours(timeline, name, timeline.track(name, HOURS).value) if name in history.hourly else {}
             if name in history.daily:
-                for column, given in _plain(name, timeline.daily(name).value).items():
+                for column, given in _plain(name, timeline.track(name, DAYS).value).items():
                     columns[f"daily_{column}" if name in history.hourly else column] = given
             # How far the temperature swings in a day is the classic sign of a clear one (Hargreaves and Samani 1982).
             if name == "temp_air_max" and "temp_air_min" in history.daily:
-                columns["temp_air_swing"] = timeline.daily(name).value - timeline.daily("temp_air_min").value
+                columns["temp_air_swing"] = (
+                    timeline.track(name, DAYS).value - timeline.track("temp_air_min", DAYS).value
+                )
             yield name, columns
     for source, runs in history.nwp.items():
         for variable in runs.values:

@@ -9,12 +9,13 @@ from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.clock import DAY, HOUR
 from forecaster.core.history import History
 from forecaster.core.horizon import Horizon
+from forecaster.core.step import Step
 from forecaster.features import geometry, measurements, nanops, nwp
 from forecaster.features.modes import ModeCache, windows
-from forecaster.features.nwp_view import NwpView
+from forecaster.features.nwp_view import AHEAD, NwpView
 from forecaster.features.past import LOOKBACK, Past
 from forecaster.features.periods import Frame, frame
-from forecaster.features.spec import FeatureSpec
+from forecaster.features.spec import FeatureSpec, Role
 from forecaster.features.table import Columns, Features, Periods, stack
 from forecaster.features.timeline import Timeline
 
@@ -56,9 +57,14 @@ def build(
     wanted: Wanted | None = None,
     cache: ModeCache | None = None,
 ) -> dict[Horizon, Features]:
-    """Describe the periods of each issue by what was known at its time."""
+    """Describe the periods of each issue by what was available at its time.
+
+    `history` may reach past the issue times, and says which target is forecast. `spec` fixes the inputs, so that a
+    model meets the columns that it was trained on. Each horizon gets a `Features` with a row for every issue and
+    step, in that order, less those that `wanted` turns down. A `cache` saves decomposing a window twice.
+    """
     parts: dict[Horizon, list[Features]] = {horizon: [] for horizon in horizons}
-    ahead = 95 * DAY if any(horizon.name == "monthly" for horizon in parts) else 10 * DAY
+    ahead = max([AHEAD * HOUR, *(horizon.reach for horizon in parts)]) + DAY
     for first in range(0, len(issue_times.issued), _ISSUES_AT_ONCE):
         chunk = issue_times.take(slice(first, first + _ISSUES_AT_ONCE))
         timeline = Timeline(history, int(chunk.issued[0]) - LOOKBACK, int(chunk.issued[-1]) + ahead)
@@ -68,35 +74,34 @@ def build(
     return {horizon: Features.join(built) for horizon, built in parts.items()}
 
 
-def _season(periods: Frame) -> Floats:
-    return ((periods.start + periods.end) / 2 / YEAR) % 1
-
-
 class _View:
     """What a run of issue times could see, which all horizons share."""
 
     def __init__(self, past: Past, spec: FeatureSpec, issue_times: IssueTimes, cache: ModeCache) -> None:
         self.past, self.spec, self.cache = past, spec, cache
         runs, width = past.timeline.history.nwp, issue_times.modelled_until.shape[1]
+        cast = spec.roles(runs)
+        self.roles = [role.name for role in cast]
         # Members that have learnt no weather model leave any that has come since to the reference forecast.
         self.views = {
-            name: NwpView(past, runs.get(name), spec.nwp.get(name, []), issue_times.modelled_until[:, place % width])
-            for place, name in enumerate(spec.nwp or runs)
+            role.name: NwpView(past, role.runs, role.variables, issue_times.modelled_until[:, place % width])
+            for place, role in enumerate(cast or [Role(name, found, []) for name, found in runs.items()])
         }
         columns = measurements.at_issue(past, spec) | self._from_each_model(nwp.at_issue)
         self.issue_inputs, self.issue_names = stack(columns), tuple(columns)
 
     def features(self, horizon: Horizon, wanted: Wanted | None) -> Features:
-        past, hourly = self.past, horizon.name == "hourly"
-        issue, step = np.divmod(np.arange(len(past.issued) * horizon.steps), horizon.steps)
+        past, intraday, history = self.past, horizon.step.intraday, self.past.timeline.history
+        issue, step = np.divmod(np.arange(len(past.issued) * horizon.count), horizon.count)
         step += 1
         if wanted:
             chosen = wanted(horizon, past.issued[issue], step)
             issue, step = issue[chosen], step[chosen]
-        periods = frame(past, horizon, issue, step)
+        periods = frame(past, horizon.step, issue, step)
         issued = past.issued[issue]
-        season = _season(periods)
-        latest, measured = past.newest(hourly)
+        share_of_year = ((periods.start + periods.end) / 2 / YEAR) % 1
+        season = self.spec.season(history.site, share_of_year)
+        latest, measured = past.newest(intraday)
         lag = np.where(np.isnan(latest[issue]), np.nan, (periods.end - measured[issue]) / HOUR)
         lead = (periods.end - issued) / HOUR
         columns = {
@@ -106,10 +111,11 @@ class _View:
             "season_sin": np.sin(2 * np.pi * season),
             "season_cos": np.cos(2 * np.pi * season),
         }
-        describe = self._hours if hourly else self._totals
-        described, modelled = describe(periods, issue, horizon)
+        described, modelled = (
+            self._means(periods, issue, horizon.step, season) if intraday else self._totals(periods, issue, horizon)
+        )
         columns |= described
-        modes, window = self.cache.modes(windows(past, self.spec, hourly), self.spec.memd)
+        modes, window = self.cache.modes(windows(past, self.spec, intraday), self.spec.memd)
         rows = Periods(
             issued=issued,
             start=periods.start,
@@ -119,27 +125,38 @@ class _View:
             offset=periods.offset,
             scale=periods.scale,
             ceiling=periods.ceiling,
-            season=season,
+            season=share_of_year,
             sun_bin=periods.sun_bin,
             latest=latest[issue],
             lag=lag,
-            fresh=past.fresh(hourly)[issue],
+            fresh=past.fresh(intraday)[issue],
             nwp=nanops.mean(np.stack([np.full(len(issue), np.nan), *modelled], axis=1)),
         )
         period_inputs, names = stack(columns), tuple(columns)
         return Features(
-            horizon, rows, period_inputs, names, self.issue_inputs, self.issue_names, issue, modes, window[issue]
+            horizon,
+            rows,
+            period_inputs,
+            names,
+            self.issue_inputs,
+            self.issue_names,
+            issue,
+            modes,
+            window[issue],
+            history.target.per_watt(horizon),
         )
 
-    def _hours(self, periods: Frame, issue: Ints, horizon: Horizon) -> tuple[Columns, list[Floats]]:
+    def _means(self, periods: Frame, issue: Ints, step: Step, season: Floats) -> tuple[Columns, list[Floats]]:
+        """Return the inputs of intraday periods, and each weather model's index for them."""
         past, timeline = self.past, self.past.timeline
-        day, ahead = timeline.day_at(periods.start + HOUR // 2), periods.place - past.hour[issue]
+        day, hour = timeline.day_at(periods.start + step.seconds // 2), timeline.hour_at(periods.start)
+        ahead, sun = hour - past.hour[issue], timeline.sun_over(step)
         span = (self._ahead(timeline.day_edges[day], issue), self._ahead(timeline.day_edges[day + 1], issue))
-        height, east = timeline.sun.cos_zenith[periods.place], timeline.sun.east[periods.place]
-        columns = geometry.at_hours(height, east, periods.start, _season(periods))
+        time_of_day = self.spec.time_of_day(timeline.history.site, periods.start)
+        columns = geometry.at_hours(sun.cos_zenith[periods.place], sun.east[periods.place], time_of_day, season)
         last_day = timeline.day_at(timeline.hour_edges[past.last_hour])
         columns["same_day"] = past.has_hours[issue] & (day == last_day[issue])
-        columns |= measurements.at_hours(past, issue, periods.place)
+        columns |= measurements.at_hours(past, issue, hour)
         columns |= self._from_each_model(lambda view: nwp.at_hours(view, issue, ahead, span))
         return columns, [view.index_at(issue, ahead) for view in self.views.values()]
 
@@ -150,17 +167,17 @@ class _View:
             "open_share": nanops.ratio(periods.open_clear, periods.clear_sky),
             "index_so_far": np.where(done > 0.02 * periods.clear_sky, nanops.ratio(periods.offset, done), np.nan),
         }
-        if horizon.name == "monthly":
+        if not horizon.reads_nwp:
             return columns, []
         # A sensor that is silent leaves the day's past hours open too.
-        opens = np.where(self.past.fresh(hourly=True)[issue] & (done > 0), first.clip(0), first)
+        opens = np.where(self.past.fresh(intraday=True)[issue] & (done > 0), first.clip(0), first)
         rest = {view: view.index_over(issue, opens, last, needed=0.5) for view in self.views.values()}
         columns |= self._from_each_model(lambda view: nwp.at_days(view, issue, first, last) | {"index": rest[view]})
         return columns, list(rest.values())
 
     def _ahead(self, times: Times, issue: Ints) -> Ints:
-        return (times - self.past.issued[issue]) // HOUR
+        return self.past.timeline.hour_at(times) - self.past.hour[issue]
 
     def _from_each_model(self, describe: Callable[[NwpView], Columns]) -> Columns:
-        described = {source: describe(self.views[source]) for source in self.spec.nwp}
-        return {f"{source}:{name}": values for source, columns in described.items() for name, values in columns.items()}
+        described = {role: describe(self.views[role]) for role in self.roles}
+        return {f"{role}:{name}": values for role, columns in described.items() for name, values in columns.items()}

@@ -8,6 +8,7 @@ from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.clock import DAY, HOUR
 from forecaster.core.history import History
 from forecaster.core.horizon import Horizon
+from forecaster.core.step import DAYS, HOURS
 from forecaster.features.build import IssueTimes, build
 from forecaster.features.modes import ModeCache
 from forecaster.features.spec import FeatureSpec
@@ -16,6 +17,8 @@ from forecaster.features.timeline import HIGHEST_INDEX
 from forecaster.features.truth import lit_days, observed_watts
 
 _MOST_ISSUES = 60_000
+"""About seven years of hours, which keeps training inside its memory."""
+# The rest are judgements: enough outages to learn from, and few enough not to blur the usual case.
 _ISSUES_FOR_A_DAILY_VALUE = 4
 _OUTAGE_SHARE = 0.12
 _LONGEST_OUTAGE = 14 * DAY
@@ -30,8 +33,8 @@ def chance(times: Times, salt: int | Ints) -> Floats:
 
 def training_issue_times(history: History, since: int, until: int) -> IssueTimes:
     """Return issue times in the period, some of them repeated with the sensor, the weather models or both gone."""
-    hourly = _hours_leading_to(lit_days(history.hourly, until), since, until, 1.0)
-    daily = _hours_leading_to(lit_days(history.daily, until), since, until, _ISSUES_FOR_A_DAILY_VALUE / 24)
+    hourly = _hours_leading_to(lit_days(history, HOURS, until), since, until, 1.0)
+    daily = _hours_leading_to(lit_days(history, DAYS, until), since, until, _ISSUES_FOR_A_DAILY_VALUE / 24)
     hours = np.union1d(hourly, daily)
     again = hours[chance(hours, 101) < _OUTAGE_SHARE * (2 if history.nwp else 1)]
     kind = chance(again, 102) if history.nwp else np.zeros(len(again))
@@ -56,12 +59,8 @@ def _hours_leading_to(days: Times, since: int, until: int, share: float) -> Time
 
 def _thinned(horizon: Horizon, issued: Times, step: Ints) -> Bools:
     """Successive issues say nearly the same about a distant period, so only some of them are kept."""
-    share: dict[str, Floats | float] = {
-        "hourly": np.select([step == 1, step <= 3, step <= 6], [1.0, 0.7, 0.4], 0.16),
-        "daily": np.where(step <= 2, 0.4, 0.12),
-        "monthly": 0.06,
-    }
-    return chance(issued, step) < share[horizon.name]
+    lasts, shares = np.array(horizon.learning.kept).T
+    return chance(issued, step) < shares[np.searchsorted(lasts, step)]
 
 
 def examples(
@@ -72,7 +71,11 @@ def examples(
     as_of: int,
     cache: ModeCache | None = None,
 ) -> dict[Horizon, Examples]:
-    """Return the uncertain periods of those issues whose outcome was known by `as_of`."""
+    """Return, by horizon, the uncertain periods of those issues whose outcome was available by `as_of`.
+
+    The outcome, (row,), is the clear-sky index of the part of the period that was still open at its issue time.
+    Distant leads are thinned, by a draw that depends on the issue time alone.
+    """
     result = {}
     for horizon, features in build(history, spec, issue_times, horizons, _thinned, cache).items():
         periods = features.periods

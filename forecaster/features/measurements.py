@@ -3,7 +3,7 @@
 import numpy as np
 
 from forecaster.core.arrays import Floats, Ints
-from forecaster.core.clock import DAY
+from forecaster.core.step import DAYS, HOURS, MONTHS
 from forecaster.features import nanops
 from forecaster.features.past import Past
 from forecaster.features.spec import FeatureSpec
@@ -15,13 +15,14 @@ _WEATHER_MONTHS = 2
 
 
 def at_issue(past: Past, spec: FeatureSpec) -> Columns:
-    turn = 2 * np.pi * (past.issued % DAY) / DAY
-    columns = {"issue_hour_sin": np.sin(turn), "issue_hour_cos": np.cos(turn), "fresh": past.fresh(hourly=False)}
+    """Describe each issue time by the time of day, the recent clear-sky index and the weather at the site."""
+    turn = 2 * np.pi * spec.time_of_day(past.timeline.history.site, past.issued)
+    columns = {"issue_hour_sin": np.sin(turn), "issue_hour_cos": np.cos(turn), "fresh": past.fresh(intraday=False)}
     columns |= _recent_hours(past) | _recent_days(past)
     for name in spec.hourly:
-        columns |= _hourly_weather(own_name(name), past.hours(past.timeline.hourly(name), _WEATHER_HOURS))
+        columns |= _hourly_weather(own_name(name), past.hours(past.timeline.track(name, HOURS), _WEATHER_HOURS))
     for name in spec.daily:
-        days = past.timeline.daily(name).as_of(past.day[:, None] + np.arange(-_WEATHER_DAYS, 0), past.seen_until)
+        days = past.timeline.track(name, DAYS).as_of(past.day[:, None] + np.arange(-_WEATHER_DAYS, 0), past.seen_until)
         newest, carried = nanops.latest(days), nanops.filled(days)
         columns[f"daily_{own_name(name)}"] = newest
         columns[f"daily_{own_name(name)}_anomaly"] = newest - nanops.mean(days)
@@ -30,13 +31,15 @@ def at_issue(past: Past, spec: FeatureSpec) -> Columns:
         )
     for name in spec.monthly:
         months = past.timeline.month_at(past.issued)[:, None] + np.arange(-_WEATHER_MONTHS, 0)
-        columns[f"monthly_{own_name(name)}"] = nanops.latest(past.timeline.monthly(name).as_of(months, past.seen_until))
+        columns[f"monthly_{own_name(name)}"] = nanops.latest(
+            past.timeline.track(name, MONTHS).as_of(months, past.seen_until)
+        )
     return columns
 
 
 def _recent_hours(past: Past) -> Columns:
     sun, index = past.timeline.sun, past.daylight_index
-    clear = sun.ghi_clear[past.window_hours].astype(np.float32)
+    clear = past.timeline.clear_sky[past.window_hours].astype(np.float32)
     site_clear = np.take_along_axis(past.clear_index, past.time_of_day(past.window_hours[:, -12:]), axis=1)
     clearness = nanops.ratio(index[:, -12:], site_clear).clip(0, 1.5)
     steps = np.abs(np.diff(clearness, axis=1))

@@ -8,12 +8,13 @@ import numpy as np
 from forecaster.core.arrays import Floats, Ints, Times
 from forecaster.core.clock import HOUR
 from forecaster.core.history import History
+from forecaster.core.step import DAYS, HOURS
 from forecaster.decomposition.settings import MemdSettings
 from forecaster.features import nanops
 from forecaster.features.past import LOOKBACK, Past
 from forecaster.features.spec import FeatureSpec
 from forecaster.features.timeline import Timeline
-from forecaster.features.truth import radiation_starts
+from forecaster.features.truth import measured_starts
 
 TAIL = 24
 """How many of a window's newest samples members see."""
@@ -22,12 +23,14 @@ _DIGEST = 16
 _SAMPLED = 64
 
 
-def windows(past: Past, spec: FeatureSpec, hourly: bool) -> Floats:
+def windows(past: Past, spec: FeatureSpec, intraday: bool) -> Floats:
     """Return standardised (issue, sample, channel), with gaps filled from within the window."""
-    channels = [((past.daylight_index if hourly else past.daily_index) - _TYPICAL_INDEX) / _INDEX_DEVIATION]
-    for name, deviation in spec.channels(hourly).items():
+    channels = [((past.daylight_index if intraday else past.daily_index) - _TYPICAL_INDEX) / _INDEX_DEVIATION]
+    for name, deviation in spec.channels(intraday).items():
         values = (
-            past.daylight_window(past.timeline.hourly(name)) if hourly else past.day_window(past.timeline.daily(name))
+            past.daylight_window(past.timeline.track(name, HOURS))
+            if intraday
+            else past.day_window(past.timeline.track(name, DAYS))
         )
         channels.append((values - nanops.mean(values)[:, None]) / deviation)
     return np.nan_to_num(np.stack([nanops.filled(channel) for channel in channels], axis=-1)).astype(np.float32)
@@ -35,7 +38,7 @@ def windows(past: Past, spec: FeatureSpec, hourly: bool) -> Floats:
 
 def sample_windows(history: History, spec: FeatureSpec, since: int, until: int) -> Floats:
     """Return windows of the site's finest step, spread over the measurements of a period."""
-    starts = radiation_starts(history, until)
+    starts = measured_starts(history, until)
     starts = starts[starts >= since]
     ends = np.unique(starts[np.linspace(len(starts) // 4, len(starts) - 1, _SAMPLED).astype(int)] // HOUR * HOUR)
     return _finest_windows(history, spec, ends)

@@ -3,10 +3,13 @@
 import numpy as np
 
 from forecaster.core.arrays import Bools, Floats, Ints
+from forecaster.core.step import DAYLIGHT
 from forecaster.features import nanops
 from forecaster.features.nwp_view import AHEAD, BEHIND, NwpView
 from forecaster.features.table import Columns, own_name
-from forecaster.features.timeline import DAYLIGHT
+
+_AROUND = 4
+"""The hours on either side by which a model may mistime a cloud."""
 
 
 def at_issue(view: NwpView) -> Columns:
@@ -25,10 +28,10 @@ def at_issue(view: NwpView) -> Columns:
 def at_hours(view: NwpView, issue: Ints, ahead: Ints, day: tuple[Ints, Ints]) -> Columns:
     """Describe hours that begin `ahead` hours after their issue time, in local days that span `day`."""
     index, own_clear = view.index_at(issue, ahead), view.clear_index()
-    near = np.arange(-24, 72)
+    near = _near(ahead)
     lit = view.clear[:, BEHIND + near] >= DAYLIGHT
     clearness = np.where(lit, nanops.ratio(view.index[:, BEHIND + near], own_clear[:, near % 24]), np.nan).clip(0, 1.5)
-    around = clearness[issue[:, None], 24 + ahead[:, None] + np.arange(-4, 5)]
+    around = _around(clearness, issue, ahead)
     columns = {"index": index, "clear_index": own_clear[issue, ahead % 24], "clearness": around[:, 4]}
     for hours in (-2, -1, 1, 2):
         neighbour = around[:, 4 + hours]
@@ -44,11 +47,22 @@ def at_hours(view: NwpView, issue: Ints, ahead: Ints, day: tuple[Ints, Ints]) ->
     return columns | at_days(view, issue, *day) | {"present": ~np.isnan(index)}
 
 
+def _near(ahead: Ints) -> Ints:
+    """Return the hours after the issue time that `_around` may read."""
+    return np.arange(-_AROUND, min(ahead.max(initial=0) + _AROUND + 1, AHEAD))
+
+
+def _around(values: Floats, issue: Ints, ahead: Ints) -> Floats:
+    """Return (row, hour) centred on each row's own, from (issue, hour) at `_near`; NaN beyond the view's reach."""
+    hours = ahead[:, None] + np.arange(2 * _AROUND + 1)
+    return np.where(hours < values.shape[1], values[issue[:, None], hours.clip(max=values.shape[1] - 1)], np.nan)
+
+
 def _signs_of_clear_sky(view: NwpView, issue: Ints, ahead: Ints) -> Columns:
     """A model's cloudless hours are smooth and as bright as any of late; the thinnest cloud in it means much more."""
-    index, near = view.index_at(issue, ahead), BEHIND + np.arange(-24, 72)
+    index, near = view.index_at(issue, ahead), BEHIND + _near(ahead)
     bright = np.where(view.clear[:, near] >= 2 * DAYLIGHT, view.index[:, near], np.nan)
-    around = bright[issue[:, None], 24 + ahead[:, None] + np.arange(-4, 5)]
+    around = _around(bright, issue, ahead)
     bends = np.abs(np.diff(around, 2, axis=1))
     share = nanops.ratio(index, nanops.highest(view.by_hour_of_day[..., -20:])[issue, ahead % 24]).clip(0, 1.5)
     return {

@@ -7,9 +7,10 @@ import numpy as np
 from forecaster.core.arrays import Floats, Ints, Times
 from forecaster.core.clock import DAY, HOUR
 from forecaster.core.history import Runs
+from forecaster.core.step import DAYLIGHT
 from forecaster.features import nanops
 from forecaster.features.past import USUAL_DAYS, Past
-from forecaster.features.timeline import DAYLIGHT, HIGHEST_INDEX
+from forecaster.features.timeline import HIGHEST_INDEX
 
 BEHIND = USUAL_DAYS * 24
 AHEAD = 9 * 24
@@ -64,7 +65,7 @@ class NwpView:
         return self.weather[name][issue, (ahead + _WEATHER_BEHIND).clip(0, _WEATHER_BEHIND + AHEAD - 1)]
 
     def index_at(self, issue: Ints, ahead: Ints) -> Floats:
-        return self.index[issue, (ahead + BEHIND).clip(0, BEHIND + AHEAD - 1)]
+        return np.where(ahead < AHEAD, self.index[issue, (ahead + BEHIND).clip(0, BEHIND + AHEAD - 1)], np.nan)
 
     def index_over(self, issue: Ints, first: Ints, last: Ints, needed: float = 0.0) -> Floats:
         """Return the index from `first` to `last` hours ahead, where the model has the `needed` share of the light."""

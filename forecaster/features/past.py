@@ -6,14 +6,17 @@ import numpy as np
 
 from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.clock import DAY, HOUR
-from forecaster.core.horizon import DAILY, HOURLY
+from forecaster.core.step import DAYLIGHT, HOURS
 from forecaster.features import nanops
-from forecaster.features.timeline import DAYLIGHT, Timeline, Track
+from forecaster.features.timeline import Timeline, Track
 
 LOOKBACK = 100 * DAY
 """No feature reads anything older."""
 USUAL_DAYS = 30
 """The days over which the site's usual and clear sky are taken."""
+WINDOW_HOURS, WINDOW_DAYS = 128, 64
+"""The daylight hours, or the days, that are decomposed. Stored networks depend on them."""
+# How far back a silent sensor is looked for, and how long it may be silent and still count; judgements.
 _HOURS_REMEMBERED = 10 * 24
 _DAYS_REMEMBERED = 30
 _WINDOW_REACH = 60 * 24
@@ -34,19 +37,19 @@ class Past:
         self.has_hours = ~np.isnan(nanops.latest(recent))
         self.last_hour = self.hour - _HOURS_REMEMBERED + nanops.last_present(recent)
 
-        lit = timeline.sun.ghi_clear >= DAYLIGHT
+        lit = timeline.clear_sky >= DAYLIGHT
         lit_so_far = np.cumsum(lit)
         self.hours_missed = lit_so_far[self.hour - 1] - lit_so_far[self.last_hour]
         self._dark = lit_so_far[self.hour - 1] == lit_so_far[self.hour - _HOURS_REMEMBERED]
         # Places before the first daylight hour point at hour 0, which is out of reach.
-        daylight = np.concatenate([np.zeros(HOURLY.window, int), np.flatnonzero(lit)])
-        self.window_hours = daylight[lit_so_far[self.last_hour, None] + np.arange(HOURLY.window)]
+        daylight = np.concatenate([np.zeros(WINDOW_HOURS, int), np.flatnonzero(lit)])
+        self.window_hours = daylight[lit_so_far[self.last_hour, None] + np.arange(WINDOW_HOURS)]
         """(issue, sample): the daylight hours up to the newest measured one."""
 
         days = timeline.daily_index.as_of(self.day[:, None] + np.arange(-_DAYS_REMEMBERED, 0), seen_until)
         self.has_days = ~np.isnan(nanops.latest(days))
         self.last_day = self.day - _DAYS_REMEMBERED + nanops.last_present(days)
-        self.window_days = self.last_day[:, None] + np.arange(1 - DAILY.window, 1)
+        self.window_days = self.last_day[:, None] + np.arange(1 - WINDOW_DAYS, 1)
 
     def hours(self, track: Track, count: int) -> Floats:
         """Return (issue, hour) for the `count` hours before each issue time."""
@@ -81,15 +84,15 @@ class Past:
         """Turn (issue, ...) hours of the timeline into places in `by_hour_of_day`."""
         return (hours - self.hour[:, None]) % 24
 
-    def fresh(self, hourly: bool) -> Bools:
+    def fresh(self, intraday: bool) -> Bools:
         """Whether the sensor has reported lately. For totals, a daily source will do where there are no hours."""
-        in_the_dark = self._dark & ~np.isnan(nanops.latest(self.hours(self.timeline.hourly_ghi, 24)))
+        in_the_dark = self._dark & ~np.isnan(nanops.latest(self.hours(self.timeline.measured(HOURS), 24)))
         by_hours = np.where(self.has_hours, self.hours_missed <= _FRESH_DAYLIGHT_HOURS, in_the_dark)
         by_days = ~self.has_hours & self.has_days & (self.day - self.last_day <= _FRESH_DAYS)
-        return by_hours if hourly else by_hours | by_days
+        return by_hours if intraday else by_hours | by_days
 
-    def newest(self, hourly: bool) -> tuple[Floats, Times]:
+    def newest(self, intraday: bool) -> tuple[Floats, Times]:
         """Return the index to persist, of an hour or of a day, and when it ended."""
-        if hourly:
+        if intraday:
             return self.daylight_index[:, -1], self.timeline.hour_edges[self.last_hour] + HOUR
         return self.daily_index[:, -1], self.timeline.day_edges[self.last_day + 1]

@@ -1,19 +1,19 @@
-"""The hours, days and months of an issue, with what the sun and the measurements already settle about them."""
+"""The periods of an issue, with what the sun and the measurements already settle about them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from forecaster.core.arrays import Floats, Ints, Times
-from forecaster.core.horizon import DAILY, Horizon
+from forecaster.core.step import Step
 from forecaster.features.past import Past
-from forecaster.features.timeline import DAYLIGHT, DIM_DAY
 
-_HEIGHT_CLASSES = (0.01, 0.05, 0.1, 0.2, 0.35, 0.55)
-_OPEN_SHARE_CLASSES = (0.1, 0.4, 0.9)
-SUN_BINS = 2 * (len(_HEIGHT_CLASSES) + 1)
-_MOST_IN_A_DAY = 49.0 / DAILY.per_watt
-_DARK = 0.05
+_SUN_EDGES = (0.01, 0.05, 0.1, 0.2, 0.35, 0.55)
+"""Of the cosine of the zenith. They crowd at a low sun, where the index changes fastest with it."""
+_OPEN_SHARE_EDGES = (0.1, 0.4, 0.9)
+SUN_BINS = 2 * (len(_SUN_EDGES) + 1)
+DARK = 0.05
+"""Mean clear-sky watts below which nothing is uncertain."""
 
 
 class Frame(NamedTuple):
@@ -30,42 +30,31 @@ class Frame(NamedTuple):
     sun_bin: Ints
 
 
-def frame(past: Past, horizon: Horizon, issue: Ints, step: Ints) -> Frame:
-    return _hours(past, issue, step) if horizon.name == "hourly" else _totals(past, horizon, issue, step)
-
-
-def _hours(past: Past, issue: Ints, step: Ints) -> Frame:
-    sun, edges = past.timeline.sun, past.timeline.hour_edges
-    hour = past.hour[issue] + step - 1
-    clear, height = sun.ghi_clear[hour], sun.cos_zenith[hour]
-    scale = np.where(clear > _DARK, np.maximum(clear, DAYLIGHT), 0)
-    # The "extremely rare" limit of Long and Shi (2008), which lies inside their physical one.
-    ceiling = 1.2 * sun.extraterrestrial[hour] * height**0.2 + 50
-    sun_bin = 2 * np.digitize(height, _HEIGHT_CLASSES) + (sun.east[hour] > 0)
-    return Frame(hour, edges[hour], edges[hour + 1], clear, np.zeros(len(hour)), clear, scale, ceiling, sun_bin)
-
-
-def _totals(past: Past, horizon: Horizon, issue: Ints, step: Ints) -> Frame:
-    timeline = past.timeline
-    top = timeline.over_days(timeline.sun.extraterrestrial)
-    if horizon.name == "daily":
-        current, edges, clear = past.day, timeline.day_edges, timeline.day_clear
-        parts, shares = timeline.day_hours[current], timeline.day_shares[current]
-        measured, parts_clear = timeline.hourly_ghi, timeline.sun.ghi_clear
+def frame(past: Past, step: Step, issue: Ints, number: Ints) -> Frame:
+    """Describe the `number`th period, from 1, of each `issue` of `past`."""
+    grid = past.timeline.grid(step)
+    place = grid.at(past.issued)[issue] + number - 1
+    clear = grid.clear_sky[place]
+    sun_bin: Ints
+    if step.intraday:
+        sun = past.timeline.sun_over(step)
+        offset, open_clear, open_share = np.zeros(len(place)), clear, np.ones(len(place))
+        sun_bin = 2 * np.digitize(sun.cos_zenith[place], _SUN_EDGES) + (sun.east[place] > 0)
     else:
-        current, edges = timeline.month_at(past.issued), timeline.month_edges
-        clear, top = timeline.over_months(timeline.day_clear), timeline.over_months(top)
-        parts, shares = timeline.days_of(current)
-        measured, parts_clear = timeline.daily_ghi, timeline.day_clear
-    seen = measured.as_of(parts, past.seen_until)
-    so_far = (np.nan_to_num(seen) * shares).sum(axis=1)
-    still_open = (parts_clear[parts] * shares * np.isnan(seen)).sum(axis=1)
+        so_far, still_open = _begun(past, step)
+        offset, open_clear = np.where(number == 1, so_far[issue], 0), np.where(number == 1, still_open[issue], clear)
+        open_share = open_clear / np.maximum(clear, DARK)
+        sun_bin = np.digitize(open_share, _OPEN_SHARE_EDGES)
+    scale = np.where(open_clear > DARK, np.maximum(open_clear, step.least_divisor * open_share), 0)
+    start, end = grid.edges[place], grid.edges[place + 1]
+    return Frame(place, start, end, clear, offset, open_clear, scale, grid.ceiling[place], sun_bin)
 
-    place, begun = current[issue] + step - 1, step == 1
-    open_clear = np.where(begun, still_open[issue], clear[place])
-    open_share = open_clear / np.maximum(clear[place], _DARK)
-    scale = np.where(open_clear > _DARK, np.maximum(open_clear, DIM_DAY * open_share), 0)
-    ceiling = np.minimum(top[place] + DIM_DAY, _MOST_IN_A_DAY)
-    offset = np.where(begun, so_far[issue], 0)
-    sun_bin = np.digitize(open_share, _OPEN_SHARE_CLASSES)
-    return Frame(place, edges[place], edges[place + 1], clear[place], offset, open_clear, scale, ceiling, sun_bin)
+
+def _begun(past: Past, step: Step) -> tuple[Floats, Floats]:
+    """Return, for the day or month of each issue, what has been measured of it and the clear sky over the rest."""
+    assert step.parts
+    timeline = past.timeline
+    parts, shares = timeline.parts_of(step, timeline.grid(step).at(past.issued))
+    seen = timeline.measured(step.parts).as_of(parts, past.seen_until)
+    still_open = timeline.grid(step.parts).clear_sky[parts] * shares * np.isnan(seen)
+    return (np.nan_to_num(seen) * shares).sum(axis=1), still_open.sum(axis=1)

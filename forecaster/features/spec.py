@@ -2,34 +2,70 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from forecaster.core.history import History, Series
+from forecaster.core.arrays import Floats, Times
+from forecaster.core.clock import DAY
+from forecaster.core.history import History, Runs
+from forecaster.core.site import Site
+from forecaster.core.step import DAYS, HOURS, MONTHS, Step
 from forecaster.decomposition.settings import MemdSettings
 
 # In order of use for forecasting radiation; other variables follow by name.
 _PREFERRED = ("relative_humidity", "temp_air", "pressure", "wind_speed", "wind_direction", "temp_dew", "dhi", "dni")
 _MOST_VARIABLES = 12
 _MOST_CHANNELS = 4
-_LEAST_VALUES = {"hourly": 7 * 24, "daily": 14, "monthly": 6}
+
+
+class Role(NamedTuple):
+    """A weather model as a member knows it."""
+
+    name: str
+    runs: Runs | None
+    variables: list[str]
 
 
 @dataclass(frozen=True)
 class FeatureSpec:
     hourly: Mapping[str, float] = field(default_factory=dict)
-    """The standard deviation of each hourly variable other than radiation."""
+    """The standard deviation of each hourly variable other than the target."""
     daily: Mapping[str, float] = field(default_factory=dict)
     monthly: Mapping[str, float] = field(default_factory=dict)
     nwp: Mapping[str, list[str]] = field(default_factory=dict)
-    """The variables of each weather model, other than radiation."""
+    """The variables, other than radiation, of the weather model in each role, by the source that it was learnt from."""
     memd: MemdSettings | None = None
     """None leaves the windows whole, as a single mode."""
+    portable: bool = True
+    """Inputs go by role and solar time. Models of format 1 have False: they read the sources' names and UTC."""
 
-    def channels(self, hourly: bool) -> dict[str, float]:
+    def roles(self, runs: Mapping[str, Runs]) -> list[Role]:
+        """Cast the site's weather models. A role whose own source has gone passes to one that has none."""
+        spare = (found for name, found in runs.items() if name not in self.nwp)
+        return [
+            Role(f"nwp{place}" if self.portable else name, runs.get(name) or next(spare, None), variables)
+            for place, (name, variables) in enumerate(self.nwp.items(), 1)
+        ]
+
+    def for_operator(self, name: str) -> str:
+        """Return an input's name with the source in place of its role."""
+        role, colon, rest = name.partition(":")
+        sources = {cast.name: source for cast, source in zip(self.roles({}), self.nwp, strict=True)}
+        return sources.get(role, role) + colon + rest if colon else name
+
+    def time_of_day(self, site: Site, times: Times) -> Floats:
+        """Return the share of the mean solar day that has passed."""
+        ahead = round(site.longitude / 360 * DAY) if self.portable else 0
+        return (times + ahead) % DAY / DAY
+
+    def season(self, site: Site, share_of_year: Floats) -> Floats:
+        """Return the share of the year that has passed since midwinter, near enough, in either hemisphere."""
+        return (share_of_year + 0.5) % 1 if self.portable and site.latitude < 0 else share_of_year
+
+    def channels(self, intraday: bool) -> dict[str, float]:
         """Return the variables that are decomposed beside the clear-sky index."""
-        variables = self.hourly if hourly else self.daily
+        variables = self.hourly if intraday else self.daily
         return dict([item for item in variables.items() if item[0] != "wind_direction"][: _MOST_CHANNELS - 1])
 
     def to_dict(self) -> dict[str, Any]:
@@ -37,7 +73,7 @@ class FeatureSpec:
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> Self:
-        return cls(**{**saved, "memd": saved["memd"] and MemdSettings(**saved["memd"])})
+        return cls(**{"portable": False, **saved, "memd": saved["memd"] and MemdSettings(**saved["memd"])})
 
 
 def choose_inputs(history: History, until: int) -> FeatureSpec:
@@ -48,17 +84,14 @@ def choose_inputs(history: History, until: int) -> FeatureSpec:
         if usable.any():
             given = [variable for variable, values in runs.values.items() if np.isfinite(values[usable]).any()]
             nwp[name] = _best([variable for variable in given if variable != "ghi"])
-    return FeatureSpec(
-        _deviations(history.hourly, until, _LEAST_VALUES["hourly"]),
-        _deviations(history.daily, until, _LEAST_VALUES["daily"]),
-        _deviations(history.monthly, until, _LEAST_VALUES["monthly"]),
-        nwp,
-    )
+    hourly, daily, monthly = (_deviations(history, step, until) for step in (HOURS, DAYS, MONTHS))
+    return FeatureSpec(hourly, daily, monthly, nwp)
 
 
-def _deviations(variables: Mapping[str, Series], until: int, least: int) -> dict[str, float]:
-    known = {name: series.value[series.available_at <= until] for name, series in variables.items() if name != "ghi"}
-    varying = [name for name, values in known.items() if len(values) >= least and np.ptp(values) > 0]
+def _deviations(history: History, step: Step, until: int) -> dict[str, float]:
+    predictors = {name: series for name, series in history.at(step).items() if name != history.target.variable}
+    known = {name: series.value[series.available_at <= until] for name, series in predictors.items()}
+    varying = [name for name, values in known.items() if len(values) >= step.least_values and np.ptp(values) > 0]
     return {name: float(known[name].std()) for name in _best(varying)}
 
 

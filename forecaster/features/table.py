@@ -18,7 +18,7 @@ Columns = dict[str, Any]
 
 @dataclass(frozen=True)
 class Periods:
-    """The periods forecast. Radiation, in mean W/m², is `offset + index * scale`, and members predict the index."""
+    """The periods forecast. The target, in mean watts, is `offset + index * scale`, and members predict the index."""
 
     issued: Times
     start: Times
@@ -58,7 +58,7 @@ class Periods:
 
 @dataclass(frozen=True)
 class Features:
-    """Inputs are float32, NaN where missing. What rows share is held once: `context` by issue, `modes` by window."""
+    """Inputs are float32, NaN where missing. What rows share is held once, by issue or by window."""
 
     horizon: Horizon
     periods: Periods
@@ -69,12 +69,14 @@ class Features:
     """(issue, input): what describes the moment of issue."""
     issue_names: tuple[str, ...]
     issue: Ints
-    """Each row's place in `context`."""
+    """Each row's place in `issue_inputs`."""
     modes: Floats
     """(window, sample, mode, channel): the newest samples of each decomposed window, oldest first, never NaN.
     The modes sum to the standardised series; channel 0 is the clear-sky index."""
     window: Ints
     """Each row's place in `modes`."""
+    per_watt: float = 1.0
+    """The forecast's unit for each of the periods' mean watts."""
 
     def __len__(self) -> int:
         return len(self.issue)
@@ -82,6 +84,10 @@ class Features:
     @property
     def names(self) -> tuple[str, ...]:
         return self.period_names + self.issue_names
+
+    @property
+    def lead_group(self) -> Ints:
+        return self.horizon.lead_group(self.periods.step)
 
     def matrix(self) -> Floats:
         """Return (row, input), in the order of `names`."""
@@ -93,7 +99,7 @@ class Features:
         return self.issue_inputs[self.issue, self.issue_names.index(name)]
 
     def only(self, names: Sequence[str]) -> Self:
-        """Keep the named inputs, in that order within `local` and within `context`."""
+        """Keep the named inputs, in that order within `period_inputs` and within `issue_inputs`."""
         places = {name: place for place, name in enumerate(self.names)}
         split = len(self.period_names)
         period_inputs = tuple(name for name in names if places[name] < split)

@@ -1,4 +1,4 @@
-"""A stretch of history on regular grids of UTC hours, local days and local months."""
+"""A stretch of history on a regular grid for each step."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,15 +9,14 @@ from forecaster.core import calendar, sun
 from forecaster.core.arrays import Floats, Ints, Times
 from forecaster.core.clock import DAY, HOUR, hour_mark
 from forecaster.core.history import History, Series
+from forecaster.core.step import DAYLIGHT, DAYS, DIM_DAY, HOURS, Step
 from forecaster.features import nanops
 
-DAYLIGHT = 30.0
-"""Clear-sky W/m² from which an hour counts as daylight; also the least divisor of an hourly clear-sky index."""
-DIM_DAY = 8.0
-"""The least divisor of a daily or monthly clear-sky index, in mean W/m²."""
 HIGHEST_INDEX = 2.5
+"""Higher ones come from twilight or a fault, and would dominate a fit."""
 _WHOLE_DAY = 0.9
 _WHOLE_MONTH = 0.8
+"""The shares of a period's clear-sky energy that must be measured for its total to count; judgements."""
 _NEVER = np.iinfo(np.int64).max
 
 
@@ -47,11 +46,25 @@ def _place(measured: Series | None, starts: Times) -> Track:
     return Track(value, available_at)
 
 
+@dataclass(frozen=True)
+class Grid:
+    """The periods of one step, with the target's clear sky and ceiling in mean watts."""
+
+    edges: Times
+    clear_sky: Floats
+    ceiling: Floats
+
+    def at(self, times: Times) -> Ints:
+        return np.searchsorted(self.edges, times, "right") - 1
+
+
 class Timeline:
-    """Whole local months that cover `since` to `until`."""
+    """Whole local months that cover `since` to `until`. The target's values are in watts: see `Target`."""
 
     def __init__(self, history: History, since: int, until: int) -> None:
-        self.history = history
+        self.history, self.target = history, history.target
+        self._grids: dict[Step, Grid] = {}
+        self._suns: dict[Step, sun.Sun] = {}
         zone = history.site.timezone
         first_month, last_month = calendar.month_of(calendar.local_day(np.array([since, until]), zone))
         first_days = calendar.first_day(np.arange(first_month, last_month + 2))
@@ -61,7 +74,9 @@ class Timeline:
         self.month_edges = self.day_edges[self.month_days]
         first = hour_mark(self.day_edges[0])
         self.hour_edges = first + HOUR * np.arange((self.day_edges[-1] - first) // HOUR + 2)
-        self.sun = sun.hourly(history.site, first, len(self.hour_edges) - 1)
+        self.sun = self.sun_over(HOURS)
+        self.clear_sky = self.grid(HOURS).clear_sky
+        """The target's, by the hour."""
 
         hours = (self.day_edges[:-1, None] - first) // HOUR + np.arange(26)
         self.day_hours = hours.clip(max=len(self.sun.ghi_clear) - 1)
@@ -71,7 +86,38 @@ class Timeline:
         )
         self.day_shares = overlap.clip(0) / DAY
         """(day, slot): the part of 24 hours that each of those hours spends in the day."""
-        self.day_clear = self.over_days(self.sun.ghi_clear)
+        self.day_clear = self.over_days(self.clear_sky)
+
+    def sun_over(self, step: Step) -> sun.Sun:
+        """Return the sun's means over the periods of an intraday step."""
+        if step not in self._suns:
+            first, hours = int(self.hour_edges[0]), len(self.hour_edges) - 1
+            self._suns[step] = sun.hourly(self.history.site, first, hours, HOUR // step.seconds)
+        return self._suns[step]
+
+    def edges(self, step: Step) -> Times:
+        if step.intraday:
+            return np.arange(self.hour_edges[0], self.hour_edges[-1] + 1, step.seconds)
+        return self.day_edges if step.parts is HOURS else self.month_edges
+
+    def grid(self, step: Step) -> Grid:
+        if step not in self._grids:
+            self._grids[step] = self._grid(step)
+        return self._grids[step]
+
+    def _grid(self, step: Step) -> Grid:
+        site, target, edges = self.history.site, self.target, self.edges(step)
+        if step.intraday:
+            sky = self.sun_over(step)
+            return Grid(edges, target.clear_sky(site, edges, sky), target.ceiling(site, edges, sky, step))
+        clear, top = self.day_clear, self.over_days(target.ceiling(site, self.hour_edges, self.sun, step))
+        if step.parts is DAYS:
+            clear, top = self.over_months(clear), self.over_months(top)
+        return Grid(edges, clear, np.minimum(top + DIM_DAY, target.highest_total / target.total_per_watt))
+
+    def parts_of(self, step: Step, periods: Ints) -> tuple[Ints, Floats]:
+        """Return the (period, slot) positions of the hours of days, or the days of months, and the share of each."""
+        return (self.day_hours[periods], self.day_shares[periods]) if step.parts is HOURS else self.days_of(periods)
 
     def hour_at(self, times: Times) -> Ints:
         return (times - self.hour_edges[0]) // HOUR
@@ -89,28 +135,40 @@ class Timeline:
     def over_months(self, daily: Floats) -> Floats:
         return np.add.reduceat(daily, self.month_days[:-1]) / np.diff(self.month_days)
 
-    def hourly(self, name: str) -> Track:
-        return _place(self.history.hourly.get(name), self.hour_edges[:-1])
+    def track(self, variable: str, step: Step) -> Track:
+        """Return a series as it was measured, in the variable's own unit."""
+        return _place(self.history.at(step).get(variable), self.edges(step)[:-1])
 
-    def daily(self, name: str) -> Track:
-        return _place(self.history.daily.get(name), self.day_edges[:-1])
+    def measured(self, step: Step) -> Track:
+        """Return the target, for any step up to a day."""
+        if not step.intraday:
+            return self._days
+        return self._hours if step is HOURS else self._in_watts(step)
 
-    def monthly(self, name: str) -> Track:
-        return _place(self.history.monthly.get(name), self.month_edges[:-1])
+    def outcomes(self, step: Step, as_of: int) -> Floats:
+        """Return the target's mean watts in every period of a step; NaN where that was not known by `as_of`."""
+        if step.parts is DAYS:
+            return self._months(as_of)
+        track = self.measured(step)
+        return np.where(track.available_at <= as_of, track.value, np.float32(np.nan))
+
+    def _in_watts(self, step: Step) -> Track:
+        given = self.track(self.target.variable, step)
+        watts = given.value / self.target.mean_per_watt
+        return Track(watts.clip(0) if step.intraday else watts, given.available_at)
 
     @cached_property
-    def hourly_ghi(self) -> Track:
-        measured = self.hourly("ghi")
-        return Track(measured.value.clip(0), measured.available_at)
+    def _hours(self) -> Track:
+        return self._in_watts(HOURS)
 
     @cached_property
     def hourly_index(self) -> Track:
-        return self.hourly_ghi.index(self.sun.ghi_clear, DAYLIGHT)
+        return self._hours.index(self.clear_sky, DAYLIGHT)
 
     @cached_property
-    def daily_ghi(self) -> Track:
+    def _days(self) -> Track:
         """Days summed from the hours that had come when the day was due, or else taken from a daily source."""
-        ends, available_at = self.day_edges[1:], self.hourly_ghi.available_at[self.day_hours]
+        ends, available_at = self.day_edges[1:], self._hours.available_at[self.day_hours]
         # The promptest of its hours tells the delay of whichever source was in use on that day.
         delays = np.where(
             (self.day_shares > 0) & (available_at < _NEVER),
@@ -118,20 +176,20 @@ class Timeline:
             _NEVER,
         )
         due = ends + delays.min(axis=1).clip(0, _NEVER // 2)
-        hours = self.hourly_ghi.as_of(self.day_hours, due)
-        total = _scaled_up(hours, self.sun.ghi_clear[self.day_hours], self.day_shares, _WHOLE_DAY)
-        given, summed, measured = self.daily("ghi"), ~np.isnan(total), self.history.hourly.get("ghi")
+        hours = self._hours.as_of(self.day_hours, due)
+        total = _scaled_up(hours, self.clear_sky[self.day_hours], self.day_shares, _WHOLE_DAY)
+        given, summed, measured = self._in_watts(DAYS), ~np.isnan(total), self.history.measured(HOURS)
         waited = np.maximum(given.available_at, ends + (measured.delay if measured else 0))
         return Track(np.where(summed, total, given.value), np.where(summed, due, waited))
 
     @cached_property
     def daily_index(self) -> Track:
-        return self.daily_ghi.index(self.day_clear, DIM_DAY)
+        return self._days.index(self.day_clear, DIM_DAY)
 
-    def monthly_ghi(self, as_of: int) -> Floats:
+    def _months(self, as_of: int) -> Floats:
         """Return the mean of each month that is over and mostly measured."""
         days, shares = self.days_of(np.arange(len(self.month_edges) - 1))
-        seen = self.daily_ghi.as_of(days, np.full(len(days), as_of))
+        seen = self._days.as_of(days, np.full(len(days), as_of))
         total = _scaled_up(seen, self.day_clear[days], shares, _WHOLE_MONTH)
         return np.where(self.month_edges[1:] <= as_of, total, np.nan)
 

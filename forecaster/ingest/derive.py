@@ -9,8 +9,10 @@ import pandas as pd
 
 from forecaster.core.clock import HOUR
 from forecaster.core.history import Runs
+from forecaster.core.horizon import steps
 from forecaster.core.progress import Progress
 from forecaster.core.site import Site
+from forecaster.core.step import HOURS, Step
 from forecaster.ingest import periods
 from forecaster.ingest.quality import checks, sun_check
 from forecaster.ingest.quality.entries import ENTRY, Entries, unpack
@@ -19,6 +21,7 @@ from forecaster.store import nwp, observations, source_rows, source_state
 from forecaster.store.database import Store
 from forecaster.store.observations import Key
 from forecaster.store.source_state import BLOCK
+from forecaster.targets import TARGETS
 
 _BATCH_BLOCKS = 256
 _BATCH_ROWS = 500_000
@@ -108,30 +111,38 @@ def _observed(
     since, until = first * BLOCK - BLOCK // 4, (last + 1) * BLOCK + BLOCK // 2
     memory = -(-checks.MEMORY // BLOCK)
     stored = observations.load(store, version, first - 1, last + 1 + memory, first - 1 - memory)
-    hourly = {variable: unpack(blocks) for (step, variable), blocks in stored.items() if step == "hourly"}
-    for variable in hourly.keys() | rows.values.keys():
-        old = hourly.get(variable, np.empty(0, ENTRY))
-        value = rows.values.get(variable, np.full(len(rows), np.nan))
-        new = periods.hours(site, variable, rows.start, rows.end, value)
-        before, after = old["start"] < since, old["start"] >= until
-        hourly[variable] = np.concatenate(
-            [old[before], new[(new["start"] >= since) & (new["start"] < until)], old[after]]
-        )
-    checks.flag_hours(site, hourly, since)
-
     fresh: Blocks = {}
-    for variable, entries in hourly.items():
-        fresh["hourly", variable] = {block: entries[own].tobytes() for block, own in by_block(entries["start"])}
+    for step in steps().values():
+        if step.intraday:
+            series = _intraday(site, step, stored, rows, since, until)
+            for variable, entries in series.items():
+                fresh[step.name, variable] = {b: entries[own].tobytes() for b, own in by_block(entries["start"])}
     for key, blocks in stored.items():
-        if key[0] != "hourly":
+        if not steps()[key[0]].intraday:
             fresh[key] = {block: entries for block, entries in blocks.items() if not first <= block <= last}
     rows = rows[(rows.end >= first * BLOCK) & (rows.end < (last + 1) * BLOCK)]
     rows = rows[rows.end - rows.start > periods.LONGEST_HOURLY_ROW]
     for variable in rows.values:
-        for step, (entries, row_end) in periods.calendar_periods(site, variable, rows).items():
+        for name, (entries, row_end) in periods.calendar_periods(site, variable, rows).items():
             checks.flag_periods(site, variable, entries)
-            fresh.setdefault((step, variable), {}).update({b: entries[own].tobytes() for b, own in by_block(row_end)})
+            fresh.setdefault((name, variable), {}).update({b: entries[own].tobytes() for b, own in by_block(row_end)})
     return _differences(stored, fresh)
+
+
+def _intraday(site: Site, step: Step, stored: Blocks, rows: Table, since: int, until: int) -> dict[str, Entries]:
+    """Return a step's stored series with `since` to `until` made anew. Only targets are kept finer than hourly."""
+    series = {variable: unpack(blocks) for (name, variable), blocks in stored.items() if name == step.name}
+    for variable in series.keys() | (rows.values.keys() if step is HOURS else rows.values.keys() & TARGETS.keys()):
+        old = series.get(variable, np.empty(0, ENTRY))
+        value = rows.values.get(variable, np.full(len(rows), np.nan))
+        new = periods.intraday(site, variable, rows.start, rows.end, value, step.seconds)
+        new = new[(new["start"] >= since) & (new["start"] < until)]
+        if step is not HOURS:
+            checks.flag_parts(site, variable, new)
+        series[variable] = np.concatenate([old[old["start"] < since], new, old[old["start"] >= until]])
+    if step is HOURS:
+        checks.flag_hours(site, series, since)
+    return series
 
 
 def _differences(stored: Blocks, fresh: Blocks) -> tuple[Blocks, list[tuple[int, int]]]:

@@ -6,10 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from forecaster.config.settings import SiteSettings
-from forecaster.core.clock import DAY, HINDSIGHT
+from forecaster.core.clock import DAY, HINDSIGHT, HOUR
 from forecaster.core.history import History, Series
+from forecaster.core.horizon import steps
+from forecaster.core.step import DAYS, HOURS
+from forecaster.core.target import GHI, Target
 from forecaster.ingest.quality.entries import Entries, Flag, unpack
-from forecaster.ingest.quality.sensors import PATIENCE, Choice, Sensor, choose
+from forecaster.ingest.quality.sensors import Choice, Sensor, choose
 from forecaster.store import nwp, observations, source_state
 from forecaster.store.database import Store
 from forecaster.store.observations import Key
@@ -18,38 +21,47 @@ from forecaster.store.source_state import BLOCK
 _LONGEST_PERIOD = 32 * DAY
 
 
-def load_history(store: Store, site: SiteSettings, since: int | None = None, until: int | None = None) -> History:
+def load_history(
+    store: Store, site: SiteSettings, since: int | None = None, until: int | None = None, target: Target = GHI
+) -> History:
     """Return the usable periods that overlap `since` to `until`, and the runs whose time lies there, ends included.
 
-    Delays, the order of sources and the quality settings are applied here, so they need no new ingest.
+    Values are means in pvlib's units, each with the time from which a forecast may use it. Delays, the order of
+    sources and the quality settings are applied here, so they need no new ingest.
     """
     since, until = -HINDSIGHT if since is None else since, HINDSIGHT if until is None else until
-    steps: dict[str, dict[str, Series]] = {step: {} for step in PATIENCE}
+    series: dict[str, dict[str, Series]] = defaultdict(dict)
     with store.snapshot():
         for (step, variable), choice in _choices(store, site, since, until):
             whole = choice.measured
             first = choice.start[choice.end > since].min(initial=HINDSIGHT)
             own = slice(*whole.start.searchsorted([first, until]))
             if len(whole.start[own]):
-                steps[step][variable] = Series(whole.start[own], whole.value[own], whole.available_at[own], whole.delay)
+                series[step][variable] = Series(
+                    whole.start[own], whole.value[own], whole.available_at[own], whole.delay
+                )
         in_use = source_state.in_use(store, site.name)
         sources = [(source, in_use[source.id]) for source in site.sources if source.id in in_use]
         runs = {source.id: nwp.load(store, version, since, until, source.delay) for source, version in sources}
         versions, block = [version for _, version in sources], until // BLOCK
-        has_days = any(observations.has_ghi(store, version, "daily", HINDSIGHT) for version in versions)
+        has_days = any(
+            observations.has(store, version, (DAYS.name, target.variable), HINDSIGHT) for version in versions
+        )
         had_hours = any(
-            observations.has_ghi(store, version, "hourly", block) or nwp.has_ghi(store, version, block)
+            observations.has(store, version, (HOURS.name, target.variable), block) or nwp.has_ghi(store, version, block)
             for version in versions
         )
     models = {name: found for name, found in runs.items() if found}
-    has_hours = "ghi" in steps["hourly"] or any("ghi" in found.values for found in models.values())
+    has_hours = target.variable in series[HOURS.name] or any("ghi" in found.values for found in models.values())
     daily_only = has_days and not (had_hours or has_hours)
-    return History(site.site, steps["hourly"], steps["daily"], steps["monthly"], models, daily_only)
+    return History(site.site, dict(series), models, daily_only, target)
 
 
 def flagged_radiation(store: Store, site: SiteSettings, since: int, until: int) -> Iterator[tuple[int, str]]:
-    """Yield the start and the flag of each flagged period that starts from `since` until before `until`."""
-    for _, choice in _choices(store, site, since, until, only="ghi"):
+    """Yield the start and the flag of each flagged hour, day or month that starts from `since` until before `until`."""
+    for (step, _), choice in _choices(store, site, since, until, only="ghi"):
+        if steps()[step].seconds < HOUR:
+            continue
         inside = (choice.start >= since) & (choice.start < until)
         for name, flag in Flag.__members__.items():
             yield from ((start, name.lower()) for start in choice.start[inside & (choice.flags & flag > 0)].tolist())
@@ -63,17 +75,19 @@ def _choices(
     for source in site.sources:
         if source.id in in_use:
             # Whether a source is waited for depends on what it gave just before; a month is filed under its end.
-            steps = {step: since - source.delay - patience - 2 * DAY for step, patience in PATIENCE.items()}
+            firsts = {name: since - source.delay - step.patience - 2 * DAY for name, step in steps().items()}
             last = (until + _LONGEST_PERIOD) // BLOCK
             stored = observations.load(
-                store, in_use[source.id], min(steps.values()) // BLOCK, last, steps["hourly"] // BLOCK
+                store, in_use[source.id], min(firsts.values()) // BLOCK, last, firsts[HOURS.name] // BLOCK
             )
             for key, blocks in stored.items():
                 if only in (None, key[1]):
                     entries = unpack(blocks)
-                    sensors[key].append(Sensor(source, entries if key[0] == "hourly" else _one_for_a_period(entries)))
+                    sensors[key].append(
+                        Sensor(source, entries if steps()[key[0]].intraday else _one_for_a_period(entries))
+                    )
     for key in sorted(sensors):
-        yield key, choose(site.site, site.quality, *key, sensors[key])
+        yield key, choose(site.site, site.quality, steps()[key[0]], key[1], sensors[key])
 
 
 def _one_for_a_period(entries: Entries) -> Entries:

@@ -7,6 +7,7 @@ from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.clock import DAY, HOUR, MINUTE
 from forecaster.core.history import Runs
 from forecaster.core.site import Site
+from forecaster.core.step import DAYS, MONTHS
 from forecaster.core.variables import RADIATION, VARIABLES, averaging
 from forecaster.ingest import regrid
 from forecaster.ingest.quality.entries import Entries, Flag, make_entries
@@ -41,50 +42,57 @@ def _cadence(end: Times) -> tuple[Times, Times]:
     return gap, np.where((gap > 0) & (second > 0), median, gap)
 
 
-def _due(hour_end: Times, end: Times, cadence: Times) -> Times:
+def _due(period_end: Times, end: Times, cadence: Times) -> Times:
     """Return when each of consecutive hours is closed, judging only by the rows that end by the hour's own end."""
-    last = np.maximum(end.searchsorted(hour_end, "right") - 1, 0)
-    tail, step = hour_end - end[last], cadence[last]
+    last = np.maximum(end.searchsorted(period_end, "right") - 1, 0)
+    tail, step = period_end - end[last], cadence[last]
     waits = (tail > _NOT_WORTH_WAITING_FOR) & (step > 0) & (tail <= np.maximum(step, HOUR))
-    due = np.where(waits, hour_end + -tail % np.maximum(step, 1), hour_end)
+    due = np.where(waits, period_end + -tail % np.maximum(step, 1), period_end)
     # Flags look at earlier hours, so none of those may be closed later.
     return np.minimum.accumulate(due[::-1])[::-1]
 
 
-def hours(site: Site, variable: str, start: Times, end: Times, value: Floats) -> Entries:
-    """Rows are sorted by end, and lie close enough together for every hour between them to be held in memory."""
+def intraday(site: Site, variable: str, start: Times, end: Times, value: Floats, step: int = HOUR) -> Entries:
+    """Return one variable's means over UTC hours, or over their parts of `step` seconds.
+
+    The rows, each (row,), are sorted by end, and lie close enough together for every period between them to be held
+    in memory. A part of an hour is made only of rows as short as itself: it would be a guess from longer ones.
+    """
     length = end - start
+    longest = LONGEST_HOURLY_ROW if step == HOUR else step
     # A logger's 9999 must not seep into a mean. A whole hour of it is kept, to be flagged.
-    used = np.isfinite(value) & (length <= LONGEST_HOURLY_ROW) & (_possible(variable, value) | (length >= HOUR))
+    used = np.isfinite(value) & (length <= longest) & (_possible(variable, value) | (length >= step))
     start, end, value, length = start[used], end[used], value[used], length[used]
     if not len(end):
         return make_entries(start, end, end, end, value)
     gap, cadence = _cadence(end)
     usual = np.roll(cadence, 1)
     joined = (length == 0) & (gap > 0) & ((usual == 0) | (gap <= np.maximum(_ALWAYS_JOINED, 1.5 * usual)))
-    joined &= np.roll(length, 1) == 0
+    joined &= (np.roll(length, 1) == 0) & (gap <= longest)
     cadence = np.where((length > 0) & ((cadence == 0) | (cadence > length)), length, cadence)
 
     spans = regrid.make_spans(np.zeros(len(end), np.int64), start, end, value, joined)
     shape = regrid.shape_for(site, variable, spans.start, end)
-    pieces = regrid.cut(spans, variable, shape)
-    hour = np.arange(spans.start.min() // HOUR * HOUR, end[-1] + LONGEST_HOURLY_ROW, HOUR)
-    due = _due(hour + HOUR, end, cadence)
-    entries = make_entries(hour, hour + HOUR, due, due, np.full(len(hour), np.nan))
-    origin = int(regrid.hour_key(0, hour[:1])[0])
+    pieces = regrid.cut(spans, variable, shape, step)
+    period = np.arange(spans.start.min() // step * step, end[-1] + LONGEST_HOURLY_ROW, step)
+    due = _due(period + step, end, cadence)
+    entries = make_entries(period, period + step, due, due, np.full(len(period), np.nan))
+    origin = int(regrid.period_key(0, period[:1], step)[0])
     place = pieces.key - origin
 
     on_time = pieces.span_end <= due[place]
-    found = regrid.combine(pieces[on_time], variable, shape)
+    found = regrid.combine(pieces[on_time], variable, shape, step)
     entries["value"][found.key - origin] = found.value
     entries["flags"][found.key[found.coverage < _enough(variable)] - origin] = Flag.SPARSE
 
     # An hour that is still short then, as after an outage, has one more chance with the next row.
     short = np.isnan(entries["value"]) | (entries["flags"] != 0)
     late = short[place] & ~on_time
-    next_end = np.full(len(hour), np.iinfo(np.int64).max)
+    next_end = np.full(len(period), np.iinfo(np.int64).max)
     np.minimum.at(next_end, place[late], pieces.span_end[late])
-    found = regrid.combine(pieces[np.isin(place, place[late]) & (pieces.span_end <= next_end[place])], variable, shape)
+    found = regrid.combine(
+        pieces[np.isin(place, place[late]) & (pieces.span_end <= next_end[place])], variable, shape, step
+    )
     found = found[found.coverage >= _enough(variable)]
     saved = found.key - origin
     entries["value"][saved], entries["known"][saved], entries["flags"][saved] = found.value, next_end[saved], 0
@@ -98,14 +106,16 @@ def calendar_periods(site: Site, variable: str, rows: Table) -> dict[str, tuple[
     periods = {}
     if len(monthly := rows[(length >= _MONTH[0]) & (length <= _MONTH[1])]):
         month = calendar.month_of(calendar.local_day((monthly.start + monthly.end) // 2, zone))
-        periods["monthly"] = _periods(monthly, variable, calendar.first_day(month), calendar.first_day(month + 1), zone)
+        periods[MONTHS.name] = _periods(
+            monthly, variable, calendar.first_day(month), calendar.first_day(month + 1), zone
+        )
     if len(daily := rows[length < _MONTH[0]]):
         # A row of several days, such as a satellite's composite, stands for each day whose noon it holds.
         first, last = calendar.local_day(daily.start + DAY // 2, zone), calendar.local_day(daily.end - DAY // 2, zone)
         counts = np.where(daily.end - daily.start < 1.5 * DAY, 1, last - first + 1)
         index = np.repeat(np.arange(len(daily)), counts)
         day = first[index] + np.arange(len(index)) - (counts.cumsum() - counts)[index]
-        entries, row_end = periods["daily"] = _periods(daily[index], variable, day, day + 1, zone)
+        entries, row_end = periods[DAYS.name] = _periods(daily[index], variable, day, day + 1, zone)
         if _enough(variable):
             entries["flags"][np.abs(row_end - daily.start[index] - DAY) > 2 * HOUR] = Flag.SPARSE
     return periods

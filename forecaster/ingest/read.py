@@ -16,12 +16,14 @@ from forecaster.config.settings import Config, SiteSettings
 from forecaster.config.sources.base import SourceSettings
 from forecaster.config.sources.gridded import GridFileSettings, OpenDataSettings
 from forecaster.core.errors import ForecasterError, InputError
+from forecaster.core.horizon import steps
 from forecaster.core.progress import Progress, part, silent
 from forecaster.sources.base import Part, Rows, Source
 from forecaster.sources.registry import open_source
 from forecaster.store import observations, source_state
 from forecaster.store.database import Store
 from forecaster.store.source_state import PartState
+from forecaster.targets import TARGETS
 
 RULES = 1
 """Raise this when regridding or a flag changes, and the next ingest derives every hour again."""
@@ -97,7 +99,11 @@ def describe(failures: list[Failure]) -> str:
 
 
 def ingest(store: Store, site: SiteSettings, now: int, progress: Progress = silent) -> IngestReport:
-    """Read every source. Bad input costs its own row or part, and is reported rather than raised."""
+    """Store what is new at each of a site's sources, and derive the series and flags that it changes.
+
+    Bad input costs its own row or part, and is reported rather than raised. Callers want `refresh`, which also
+    queues the observations for InfluxDB.
+    """
     for name in source_state.in_use(store, site.name).keys() - {source.id for source in site.sources}:
         source_state.use(store, site.name, name, None)
     return read_sources(store, site, site.sources, lambda source, seen: source.parts(now, seen), now, progress)
@@ -141,7 +147,7 @@ def cache_folder(state_dir: Path) -> Path:
 
 
 def checked(rows: Rows, name: str) -> Rows:
-    """Set aside rows whose times no source should give."""
+    """Reject rows whose times no source should give."""
     frame = rows.frame
     sound = (frame["end"] - frame["start"]).between(0, _LATEST // 16)
     for column in {"start", "end", "run_time"} & set(frame):
@@ -232,9 +238,9 @@ class _Reader:
             self.log.warning("rows set aside", part=offered.name, rows=rejected, why=reasons[:_REASONS_SHOWN])
 
     def finish(self, now: int, progress: Progress) -> list[tuple[int, int]]:
-        """Derive hours from the rows, and put the reading to use. Return the stretches that changed."""
+        """Derive hours from the rows, and put this version of the source to use. Return the stretches that changed."""
         store, site, version = self.store, self.site.site, self.version
-        source_state.derive_for(store, version, _digest(asdict(site), RULES))
+        source_state.derive_for(store, version, _digest(asdict(site), RULES, list(steps()), list(TARGETS)))
         changed = []
         if source_state.pending(store, version):
             from forecaster.ingest.derive import derive, sun_findings

@@ -1,6 +1,7 @@
 """The one way in which commands and the daemon bring a site up to date: read, then queue what was observed."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY
@@ -8,6 +9,7 @@ from forecaster.core.progress import Progress, silent
 from forecaster.ingest.read import IngestReport, ingest
 from forecaster.publish.queue import queue_observed
 from forecaster.store.database import Store
+from forecaster.targets import targets_of
 
 Read = Callable[[Store, SiteSettings, int, Progress], IngestReport]
 
@@ -49,4 +51,5 @@ def queue_observations(
 
     since = max(since, until - config.influxdb.observed_history)
     history = load_history(store, site, since - _REST_OF_DAY, until + _REST_OF_DAY)
-    queue_observed(store, site.name, observed_periods(history, since, until, now))
+    for target in targets_of(site):
+        queue_observed(store, site.name, observed_periods(replace(history, target=target), since, until, now), target)

@@ -1,4 +1,7 @@
-"""Cut rows of any step into UTC hours. Radiation follows the clear sky within a row, and keeps the row's energy."""
+"""Cut rows of any step into UTC hours, or parts of them.
+
+Radiation follows the clear sky within a row, and keeps the row's energy.
+"""
 
 from dataclasses import dataclass, fields
 from typing import Self
@@ -14,7 +17,7 @@ from forecaster.core.variables import RADIATION, averaging
 _QUARTER = HOUR // 4
 _LEVELS_PER_WATT = 64
 _MOST_CLEAR_SKY_INDEX = 2.0
-_STEPS_IN_A_RUN = 2**26
+_STEPS_IN_A_RUN = 2**28
 
 
 class Shape:
@@ -55,7 +58,7 @@ class Spans(_Columns):
     """A row's interval with its mean, or the line between two instants with the value at each end."""
 
     run: Ints
-    """Spans of different lanes, such as a model's runs, never mix."""
+    """Spans of a weather model's different runs never mix. Observations are all of run 0."""
     start: Times
     end: Times
     first: Floats
@@ -65,7 +68,7 @@ class Spans(_Columns):
 
 @dataclass(frozen=True)
 class Pieces(_Columns):
-    """The share of a span that lies in one hour, sorted by lane and hour."""
+    """The share of a span that lies in one period, sorted by run and period."""
 
     key: Ints
     start: Times
@@ -78,42 +81,42 @@ class Pieces(_Columns):
 
 
 @dataclass(frozen=True)
-class Hours(_Columns):
+class Means(_Columns):
     key: Ints
     value: Floats
     coverage: Floats
-    """The share of the hour that rows stand behind; for radiation, the share of its clear-sky energy."""
+    """The share of the period that rows stand behind; for radiation, the share of its clear-sky energy."""
 
 
-def hour_key(run: Ints | int, time: Times) -> Ints:
-    return run * _STEPS_IN_A_RUN + _STEPS_IN_A_RUN // 2 + time // HOUR
+def period_key(run: Ints | int, time: Times, step: int = HOUR) -> Ints:
+    return run * _STEPS_IN_A_RUN + _STEPS_IN_A_RUN // 2 + time // step
 
 
 def run_of(key: Ints) -> Ints:
     return key // _STEPS_IN_A_RUN
 
 
-def start_of(key: Ints) -> Times:
-    return (key % _STEPS_IN_A_RUN - _STEPS_IN_A_RUN // 2).astype(np.int64) * HOUR
+def start_of(key: Ints, step: int = HOUR) -> Times:
+    return (key % _STEPS_IN_A_RUN - _STEPS_IN_A_RUN // 2).astype(np.int64) * step
 
 
 def shape_for(site: Site, variable: str, start: Times, end: Times) -> Shape | None:
     return Shape(site, int(start.min()), int(end.max()), variable) if variable in RADIATION else None
 
 
-def cut(spans: Spans, variable: str, shape: Shape | None) -> Pieces:
-    counts = (spans.end - 1) // HOUR - spans.start // HOUR + 1
+def cut(spans: Spans, variable: str, shape: Shape | None, step: int = HOUR) -> Pieces:
+    counts = (spans.end - 1) // step - spans.start // step + 1
     index = np.repeat(np.arange(len(counts)), counts)
     spans = spans[index]
-    hour = (spans.start // HOUR + np.arange(len(index)) - (counts.cumsum() - counts)[index]) * HOUR
-    start, end, length = np.maximum(spans.start, hour), np.minimum(spans.end, hour + HOUR), spans.end - spans.start
+    period = (spans.start // step + np.arange(len(index)) - (counts.cumsum() - counts)[index]) * step
+    start, end, length = np.maximum(spans.start, period), np.minimum(spans.end, period + step), spans.end - spans.start
     along = ((start + end) / 2 - spans.start) / length
     change = spans.last - spans.first
     match averaging(variable):
         case "vector":
             value = spans.first + along * ((change + 180) % 360 - 180)
         case "sum":
-            value = spans.last * (HOUR / length)
+            value = spans.last * (step / length)
         case _:
             value = spans.first + along * change
     clear: Floats = np.ones(len(index))
@@ -122,27 +125,27 @@ def cut(spans: Spans, variable: str, shape: Shape | None) -> Pieces:
         value = np.where(spans.line, value, value * (clear / shape.mean(spans.start, spans.end)))
         if spans.line.any():
             clear = np.where(spans.line, (1 - along) * shape.at(spans.start) + along * shape.at(spans.end), clear)
-    pieces = Pieces(hour_key(spans.run, hour), start, end, spans.start, spans.end, value, clear)
+    pieces = Pieces(period_key(spans.run, period, step), start, end, spans.start, spans.end, value, clear)
     return pieces[np.lexsort((pieces.span_start, pieces.span_end, start, pieces.key))]
 
 
-def _without_overlaps(pieces: Pieces) -> Pieces:
-    """Where rows overlap, as running means do, keep those that fit their hour best."""
+def _without_overlaps(pieces: Pieces, step: int) -> Pieces:
+    """Where rows overlap, as running means do, keep those that fit their period best."""
     clashes = (np.diff(pieces.key) == 0) & (pieces.start[1:] < pieces.end[:-1])
     if not clashes.any():
         return pieces
     inside, length = pieces.end - pieces.start, pieces.span_end - pieces.span_start
-    fit = inside / (HOUR + length - inside)
+    fit = inside / (step + length - inside)
     exact = np.isin(pieces.key, pieces.key[fit == 1])
     contested = np.isin(pieces.key, pieces.key[1:][clashes]) & ~exact
     keep = np.where(exact, fit == 1, ~contested)
     rivals = np.flatnonzero(contested)
     rivals = rivals[np.lexsort((-fit[rivals], pieces.key[rivals]))]
-    starts, durations = (pieces.start[rivals] % HOUR).tolist(), inside[rivals].tolist()
-    hour, taken = None, 0
+    starts, durations = (pieces.start[rivals] % step).tolist(), inside[rivals].tolist()
+    period, taken = None, 0
     for place, key, start, duration in zip(rivals, pieces.key[rivals].tolist(), starts, durations, strict=True):
-        if key != hour:
-            hour, taken = key, 0
+        if key != period:
+            period, taken = key, 0
         seconds = ((1 << duration) - 1) << start
         if not taken & seconds:
             taken |= seconds
@@ -150,33 +153,33 @@ def _without_overlaps(pieces: Pieces) -> Pieces:
     return pieces[keep]
 
 
-def combine(pieces: Pieces, variable: str, shape: Shape | None) -> Hours:
-    """Average each hour's pieces. Radiation keeps its clear-sky index over what they leave out."""
-    pieces = _without_overlaps(pieces)
+def combine(pieces: Pieces, variable: str, shape: Shape | None, step: int = HOUR) -> Means:
+    """Average each period's pieces. Radiation keeps its clear-sky index over what they leave out."""
+    pieces = _without_overlaps(pieces, step)
     first = np.flatnonzero(np.diff(pieces.key, prepend=-1))
     counts = np.diff(first, append=len(pieces.key))
-    hour = np.repeat(np.arange(len(first)), counts)
-    seconds = np.bincount(hour, pieces.end - pieces.start)
-    weight = (pieces.end - pieces.start) / seconds[hour]
+    period = np.repeat(np.arange(len(first)), counts)
+    seconds = np.bincount(period, pieces.end - pieces.start)
+    weight = (pieces.end - pieces.start) / seconds[period]
 
     def mean(values: Floats) -> Floats:
-        return np.bincount(hour, weight * values).astype(np.float64)
+        return np.bincount(period, weight * values).astype(np.float64)
 
-    value, coverage = mean(pieces.value), seconds / HOUR
+    value, coverage = mean(pieces.value), seconds / step
     if averaging(variable) == "vector":
         angle = np.radians(pieces.value)
         value = np.where(counts == 1, value, np.degrees(np.arctan2(mean(np.sin(angle)), mean(np.cos(angle)))))
         value = np.where((value < 0) | (value > 360), value % 360, value)
     if shape:
-        start = start_of(pieces.key[first])
-        whole, reference = shape.mean(start, start + HOUR), mean(pieces.clear)
+        start = start_of(pieces.key[first], step)
+        whole, reference = shape.mean(start, start + step), mean(pieces.clear)
         value = value + np.clip(value / reference, 0, _MOST_CLEAR_SKY_INDEX) * (whole - reference)
         coverage = coverage * mean(shape.mean(pieces.start, pieces.end)) / whole
-    return Hours(pieces.key[first], value, coverage)
+    return Means(pieces.key[first], value, coverage)
 
 
 def make_spans(run: Ints, start: Times, end: Times, value: Floats, joined: Bools) -> Spans:
-    """Rows are sorted by lane and end. Each instant that is `joined` makes a line from the instant before it, and any
+    """Rows are sorted by run and end. Each instant that is `joined` makes a line from the instant before it, and any
     other stands for one second."""
     line = start == end
     instants = np.flatnonzero(line)

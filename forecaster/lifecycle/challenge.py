@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 from typing import cast
 
 from forecaster.config.training import Effort, TrainingSettings
+from forecaster.core.errors import InputError
 from forecaster.core.executors import Executor
 from forecaster.core.history import History
 from forecaster.core.progress import Progress, part, silent
@@ -59,6 +60,8 @@ def run_challenge(task: Challenge, trials: Executor | None = None) -> Challenger
 def judge_files(files: Files, champion: Model | None, history: History, until: int) -> Challenger:
     """The model is judged as loaded from its files, since those are what would be used."""
     model = unpack(files)
+    if model.target != history.target.variable:
+        raise InputError(f"the model forecasts {model.target}, not {history.target.variable}")
     verdict = _verdict(model, champion, history, until)
     manifest = Manifest(
         forecaster_version=metadata.version("forecaster"),

@@ -12,6 +12,7 @@ import structlog
 from forecaster.config import SiteSettings
 from forecaster.core.errors import ForecasterError
 from forecaster.core.site import Site
+from forecaster.core.target import GHI, Target
 from forecaster.store import registry
 from forecaster.store.database import Store
 
@@ -31,11 +32,12 @@ class Champions:
     def __init__(self) -> None:
         self._loaded: dict[str, tuple[tuple[str, str, Site], Model]] = {}
 
-    def get(self, store: Store, site: SiteSettings) -> Model | None:
+    def get(self, store: Store, site: SiteSettings, target: Target = GHI) -> Model | None:
         """Return the last promoted model that loads. A faulty one is tried at every call, so a repair is noticed."""
-        for entry in registry.succession(store, site.name):
+        owner = target.key(site.name)
+        for entry in registry.succession(store, owner):
             key = (entry.version, entry.checksum, site.site)
-            held = self._loaded.get(site.name)
+            held = self._loaded.get(owner)
             if held and held[0] == key and entry.fault is None:
                 return held[1]
             try:
@@ -45,9 +47,9 @@ class Champions:
                 _note(store, entry, str(error))
                 continue
             _note(store, entry, None)
-            self._loaded[site.name] = (key, model)
+            self._loaded[owner] = (key, model)
             return model
-        self._loaded.pop(site.name, None)
+        self._loaded.pop(owner, None)
         return None
 
 

@@ -5,34 +5,37 @@ from itertools import takewhile
 
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY, HOUR
+from forecaster.core.target import GHI, Target
 from forecaster.store import registry, requests, verification
 from forecaster.store.database import Store
 from forecaster.store.requests import Cause, Request
+from forecaster.targets import targets_of
 
 
-def due(store: Store, config: Config, site: SiteSettings, now: int) -> Cause | None:
+def due(store: Store, config: Config, site: SiteSettings, now: int, target: Target = GHI) -> Cause | None:
     """Return why the site should be retrained now, if it should and is not already waiting to be."""
-    attempts = requests.recent(store, site.name)
+    key = target.key(site.name)
+    attempts = requests.recent(store, key)
     if not config.retrain.automatic or any(attempt.finished is None for attempt in attempts):
         return None
     # What a clock that ran ahead left in the future must not hold training back until then.
     attempts = [attempt for attempt in attempts if _ended(attempt) <= now + DAY]
-    line = registry.succession(store, site.name)
+    line = registry.succession(store, key)
     longest_wait = config.retrain.every if line and line[0].fault is None else 2 * DAY
     if attempts and now < _ended(attempts[0]) + min(_backoff(attempts), longest_wait):
         return None
     if not line:
-        return "no model" if _enough_data(store, site, now) else None
+        return "no model" if _enough_data(store, site, now, target) else None
     if line[0].fault is not None or (now - line[0].decided >= DAY and registry.failing(store, line[0], now)):
         return "model fault"
     # An operator's rollback or promotion is given as long as a new model would be.
-    changed = max(entry.decided for entry in registry.versions(store, site.name) if entry.standing != "rejected")
+    changed = max(entry.decided for entry in registry.versions(store, key) if entry.standing != "rejected")
     age = abs(now - changed)
     data = line[0].trained_until - line[0].trained_from
     if age >= min(config.retrain.every, max(data // 2, 7 * DAY)):
         return "schedule"
     rested = min([age, *(now - _ended(attempt) for attempt in attempts if attempt.state != "failed")])
-    if rested >= config.retrain.cooling_off and any(d.since is not None for d in verification.drift(store, site.name)):
+    if rested >= config.retrain.cooling_off and any(d.since is not None for d in verification.drift(store, key)):
         return "drift"
     return None
 
@@ -51,14 +54,18 @@ def _backoff(attempts: Sequence[Request]) -> int:
     return min(first * 2**repeats, longest)
 
 
-def _enough_data(store: Store, site: SiteSettings, now: int) -> bool:
+def _enough_data(store: Store, site: SiteSettings, now: int, target: Target) -> bool:
     from forecaster.ingest.history import load_history
     from forecaster.lifecycle.holdout import enough_data
 
-    return enough_data(load_history(store, site, until=now), now)
+    return enough_data(load_history(store, site, until=now, target=target), now)
 
 
 def request_if_due(store: Store, config: Config, site: SiteSettings, now: int) -> int | None:
-    """Queue a request if one is due, and return its id."""
-    cause = due(store, config, site, now)
-    return requests.submit(store, site.name, cause, config.retrain.effort, now) if cause else None
+    """Queue a request for each target that is due one, and return the first's id."""
+    ids = [
+        requests.submit(store, target.key(site.name), cause, config.retrain.effort, now)
+        for target in targets_of(site)
+        if (cause := due(store, config, site, now, target))
+    ]
+    return ids[0] if ids else None

@@ -9,19 +9,19 @@ from forecaster.core.arrays import Floats, Times
 from forecaster.core.clock import DAY, iso
 from forecaster.core.history import History
 from forecaster.ensemble.calibration import correct
-from forecaster.ensemble.choice import standard_errors
 from forecaster.ensemble.forecasting import predict
 from forecaster.ensemble.groups import bins_of
 from forecaster.ensemble.model import Model
 from forecaster.features.build import IssueTimes
 from forecaster.features.examples import examples
 from forecaster.models import distribution
+from forecaster.scores.significance import standard_errors
 from forecaster.training.split import LEAST_DAYS, measured_days
 
 _NOISE = 1.0
 """A challenger within this many standard errors of the champion is no worse than it."""
 _MOST_EXCUSED = 0.03
-"""However noisy the trial, a loss higher by this share is worse."""
+"""However noisy the hold-out, a loss higher by this share is worse."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,10 @@ def enough_data(history: History, until: int) -> bool:
 
 
 def judge(challenger: Model, champion: Model | None, history: History, until: int) -> Verdict:
+    """Compare the models' CRPS on the finest measured horizon, over the issues after the later one's training data.
+
+    The challenger is promoted if it beats the reference forecast and is no worse than the champion beyond noise.
+    """
     since = max(model.trained_until for model in (challenger, champion) if model)
     ours, reference, days = _losses(challenger, history, since, until)
     if not len(days):
@@ -53,7 +57,7 @@ def judge(challenger: Model, champion: Model | None, history: History, until: in
     figures |= {"since": iso(since), "until": iso(until), "horizon": horizon.name, "days": len(np.unique(days))}
 
     def against(rival: str) -> str:
-        return f"{loss['challenger']:.4g} against the {rival}'s {loss[rival]:.4g} {horizon.unit}"
+        return f"{loss['challenger']:.4g} against the {rival}'s {loss[rival]:.4g} {history.target.unit(horizon)}"
 
     if loss["challenger"] >= loss["reference"]:
         return Verdict(False, f"it does not beat the reference forecast: its loss is {against('reference')}", figures)
@@ -76,6 +80,6 @@ def _losses(model: Model, history: History, since: int, until: int) -> tuple[Flo
     holdout = examples(history, model.spec, issue_times, [horizon], until)[horizon]
     drafted = predict(model, holdout.features)
     quantiles = correct(drafted.quantiles, bins_of(drafted.group, drafted.quantiles), model.corrections)
-    scale = drafted.periods.scale * horizon.per_watt
+    scale = drafted.periods.scale * holdout.features.per_watt
     ours, reference = (distribution.loss(values, holdout.outcome) * scale for values in (quantiles, drafted.reference))
     return ours, reference, drafted.periods.start // DAY

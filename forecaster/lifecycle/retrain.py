@@ -16,12 +16,14 @@ import structlog
 from forecaster.config import Config, SiteSettings
 from forecaster.core.errors import ForecasterError
 from forecaster.core.executors import Executor, open_executor
+from forecaster.core.target import GHI, Target
 from forecaster.lifecycle.champion import Champions
 from forecaster.store import registry, requests
 from forecaster.store.database import Store
 from forecaster.store.manifest import Files
 from forecaster.store.paths import work_folder
 from forecaster.store.requests import Outcome, Request
+from forecaster.targets import owner
 
 if TYPE_CHECKING:
     from forecaster.lifecycle.challenge import Challenge, Challenger
@@ -88,18 +90,18 @@ def _prepare(store: Store, config: Config, request: Request, now: int, shares_di
     from forecaster.ingest.history import load_history
     from forecaster.lifecycle.challenge import Challenge
 
-    site = config.select_one(request.site)
+    site, target = owner(config, request.site)
     requests.report(store, request.id, "reading the history", 0.0)
-    history = load_history(store, site, until=now)
+    history = load_history(store, site, until=now, target=target)
     version = files = None
-    if champion := Champions().get(store, site):
+    if champion := Champions().get(store, site, target):
         version = champion.version
-        _, files = registry.read(store, registry.find(store, site.name, version))
+        _, files = registry.read(store, registry.find(store, request.site, version))
     task = Challenge(history, now, config.training, request.effort, version, files)
     if not shares_disk:
         requests.report(store, request.id, "training on the cluster", 0.0)
         return task
-    work_dir = work_folder(store.state_dir, site.name)
+    work_dir = work_folder(store.state_dir, request.site)
     work_dir.mkdir(parents=True, exist_ok=True)
     return replace(task, work_dir=work_dir, progress=_Reporter(store.state_dir, request.id))
 
@@ -125,7 +127,8 @@ def _conclude(store: Store, config: Config, request: Request, challenger: Challe
         outcome: Outcome = "promoted" if entry.standing == "promoted" else "rejected"
         requests.finish(store, request.id, now, outcome, entry.reason, entry.version)
 
-    admit(store, config, config.select_one(request.site), challenger, now, finish)
+    site, target = owner(config, request.site)
+    admit(store, config, site, challenger, now, finish, target)
 
 
 def admit(
@@ -135,35 +138,37 @@ def admit(
     challenger: Challenger,
     now: int,
     with_it: Callable[[registry.Version], None] = lambda entry: None,
+    target: Target = GHI,
 ) -> registry.Version:
     """Store a judged challenger and act on its verdict. `with_it` writes in the same transaction."""
+    key = target.key(site.name)
     while True:
         with store.transaction():
-            champion = registry.champion(store, site.name)
+            champion = registry.champion(store, key)
             if (champion.version if champion else None) == challenger.judged_against:
                 standing: registry.Standing = "promoted" if challenger.promote else "rejected"
                 version = registry.add(
-                    store, site.name, challenger.manifest, challenger.files, now, standing, challenger.reason
+                    store, key, challenger.manifest, challenger.files, now, standing, challenger.reason
                 )
-                entry = registry.find(store, site.name, version)
+                entry = registry.find(store, key, version)
                 with_it(entry)
                 break
         # The champion changed meanwhile, so the verdict was against the wrong one.
-        challenger = judge_here(store, site, challenger.files, now)
+        challenger = judge_here(store, site, challenger.files, now, target)
     log.info(f"model {standing}", site=site.name, version=version, reason=challenger.reason)
-    registry.prune(store, site.name, config.retention.models)
+    registry.prune(store, key, config.retention.models)
     return entry
 
 
-def judge_here(store: Store, site: SiteSettings, files: Files, now: int) -> Challenger:
+def judge_here(store: Store, site: SiteSettings, files: Files, now: int, target: Target = GHI) -> Challenger:
     from forecaster.ingest.history import load_history
     from forecaster.lifecycle.challenge import judge_files
 
-    champion = Champions().get(store, site)
-    entry = registry.champion(store, site.name)
+    champion = Champions().get(store, site, target)
+    entry = registry.champion(store, target.key(site.name))
     if (champion.version if champion else None) != (entry.version if entry else None):
-        raise ForecasterError(f"the model in use at {site.name} changed during the trial: try again")
-    return judge_files(files, champion, load_history(store, site, until=now), now)
+        raise ForecasterError(f"the model in use at {site.name} changed while another was judged: try again")
+    return judge_files(files, champion, load_history(store, site, until=now, target=target), now)
 
 
 def _fail(store: Store, request: Request, now: int, error: Exception) -> None:

@@ -33,7 +33,7 @@ def about(entry: Version) -> Iterator[None]:
 
 
 def promote(store: Store, site: SiteSettings, version: str, now: int) -> None:
-    """Put a version in use without a trial, provided that it loads."""
+    """Put a version in use without judging it, provided that it loads."""
     entry = registry.find(store, site.name, version)
     with about(entry):
         load(store, site, entry)
@@ -72,7 +72,7 @@ def export(store: Store, entry: Version, path: Path) -> None:
 
 
 def import_model(store: Store, config: Config, site: SiteSettings, path: Path, now: int) -> Version:
-    """Put an exported model on trial against this site's data. Its own account of its scores counts for nothing."""
+    """Judge an exported model on this site's data. Its own account of its scores counts for nothing."""
     manifest, files = archive.read(path)
     try:
         check_place(manifest.site, site.site)

@@ -81,12 +81,16 @@ class Member(ABC):
         """The inputs read. Kept by name, so that a saved member outlives the adding of new ones."""
 
     def fit(self, examples: Examples, options: Options) -> Self:
+        """Learn one horizon's `outcome`, (row,), from those inputs that can be learnt. The seed fixes the result."""
         self.inputs = learnable(examples.features)
         self._fit(Examples(examples.features.only(self.inputs), examples.outcome), options)
         return self
 
     def predict(self, features: Features) -> Floats:
-        """Return (row, level): finite, in order and not negative."""
+        """Return (row, level): the clear-sky index at each of `LEVELS`, finite, in order and not negative.
+
+        `features` must hold every one of `inputs`, though any value may be NaN; others are ignored.
+        """
         if not len(features):
             return np.empty((0, len(LEVELS)))
         return np.sort(self._predict(features.only(self.inputs)), axis=1).clip(0).astype(float)
@@ -134,10 +138,6 @@ def learnable(features: Features) -> list[str]:
     return [name for name in names if name not in levels and not _SEASONAL.fullmatch(name)]
 
 
-def lead_groups(features: Features) -> Ints:
-    return np.searchsorted([last for _, last in features.horizon.lead_groups], features.periods.step)
-
-
 def draw(weight: Floats, most: int, seed: int) -> Ints:
     """Return at most `most` different rows, in order, the heavier ones more likely (Efraimidis and Spirakis 2006)."""
     return np.sort(np.argsort(np.random.default_rng(seed).exponential(size=len(weight)) / weight)[:most])
@@ -146,5 +146,5 @@ def draw(weight: Floats, most: int, seed: int) -> Ints:
 def folds(examples: Examples, count: int) -> Ints:
     """Deal rows into folds by blocks of the days forecast, so that a fold's weather is not also in the others."""
     _, day = np.unique(examples.features.periods.start // DAY, return_inverse=True)
-    block = 1 if examples.features.horizon.name == "monthly" else int(np.clip((day.max() + 1) // (4 * count), 1, 9))
+    block = 1 if examples.features.horizon.step.seconds > DAY else int(np.clip((day.max() + 1) // (4 * count), 1, 9))
     return day // block % count

@@ -79,7 +79,7 @@ class _Whole(nn.Module):
             return torch.tensor(np.ascontiguousarray(values), device=device)
 
         local, context = self.local(tensor(features.period_inputs)), self.context(tensor(features.issue_inputs))
-        distance = (np.log(features.periods.step) / np.log(features.horizon.steps)).astype(np.float32)
+        distance = (np.log(features.periods.step) / np.log(features.horizon.count)).astype(np.float32)
         return Tensors(local, context, *map(tensor, (features.issue, features.modes, features.window, distance)))
 
 

@@ -9,49 +9,43 @@ from safetensors.numpy import load_file, save_file
 from forecaster.core.arrays import Bools, Floats, Ints
 from forecaster.core.clock import DAY
 from forecaster.core.forecast import LEVELS
+from forecaster.core.horizon import Horizon
 from forecaster.features.periods import SUN_BINS
 from forecaster.features.table import Examples, Features
 from forecaster.models import distribution
 from forecaster.models.base import Member, Options
 
-# From thick overcast to a sky clearer than the clear-sky model's: wide enough for any climate.
 _PRIOR_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-_PRIOR = {
-    "hourly": (0.03, 0.09, 0.38, 0.74, 1.0, 1.22, 1.45),
-    "daily": (0.06, 0.15, 0.48, 0.76, 0.98, 1.15, 1.28),
-    "monthly": (0.28, 0.38, 0.6, 0.76, 0.92, 1.1, 1.2),
-}
 # The clear-sky model is too dark at a low sun, and in twilight the index's divisor is held up.
 _LOW_SUN_FACTOR = np.repeat([0.2, 0.9, 1.6, 1.25, 1.1, 1.0, 1.0], 2)
 _SEASONS = 24
 _SEASON_REACH = 0.1
-_PRIOR_WEIGHT = {"hourly": 6.0, "daily": 12.0, "monthly": 6.0}
-"""How many days, or months, of data count as much as the prior."""
+"""The climate is tabled twice a month, from the five weeks on either side."""
 _LAG_CLASSES = (1, 2, 3, 4, 6, 9, 14, 20, 30, 50, 75, 100, 150, 250, 500, 1000)
 
 
-def _prior(horizon: str) -> Floats:
-    """Return (phase, level)."""
-    quantiles = np.interp(LEVELS, _PRIOR_LEVELS, _PRIOR[horizon])
-    return quantiles * (_LOW_SUN_FACTOR if horizon == "hourly" else np.ones(SUN_BINS))[:, None]
+def _prior(horizon: Horizon) -> Floats:
+    """Return (sun bin, level)."""
+    quantiles = np.interp(LEVELS, _PRIOR_LEVELS, horizon.learning.prior)
+    return quantiles * (_LOW_SUN_FACTOR if horizon.step.intraday else np.ones(SUN_BINS))[:, None]
 
 
-def _data_weight(days: Ints, horizon: str) -> float:
+def _data_weight(days: Ints, horizon: Horizon) -> float:
     count = len(np.unique(days))
-    return count / (count + _PRIOR_WEIGHT[horizon])
+    return count / (count + horizon.learning.prior_strength)
 
 
 class Climatology(Member):
     """The index at this time of the year and this place of the sun."""
 
     table: Floats | None = None
-    """(season, phase, level)"""
+    """(season, sun bin, level)"""
 
     def predict(self, features: Features) -> Floats:
         return np.sort(self._predict(features), axis=1).clip(0)
 
     def _fit(self, examples: Examples, options: Options) -> None:
-        periods, horizon = examples.features.periods, examples.features.horizon.name
+        periods, horizon = examples.features.periods, examples.features.horizon
         self.table = np.tile(_prior(horizon), (_SEASONS, 1, 1)).astype(np.float32)
         for sun_bin in np.unique(periods.sun_bin):
             rows = np.flatnonzero(periods.sun_bin == sun_bin)
@@ -76,7 +70,7 @@ class Climatology(Member):
     @staticmethod
     def _from_prior(features: Features) -> Floats:
         """Lean the prior towards the last month's weather, where some has been measured."""
-        prior = _prior(features.horizon.name)
+        prior = _prior(features.horizon)
         typical = distribution.mean(prior[-1])
         lean = 0.6 * np.nan_to_num(features.column("index_mean_30d") - typical) / prior[-1].std()
         return distribution.shifted(prior[features.periods.sun_bin], lean.clip(-0.7, 0.7)[:, None])
@@ -92,7 +86,7 @@ class _Anchored(Climatology):
     """Climatology, drawn towards one other estimate of the index as far as that has proved right, and narrowed."""
 
     lines: Floats | None = None
-    """(class, 4): the trust in the class's fit, and its intercept, slope and narrowing."""
+    """(class, 4): the weight of the class's data, and its intercept, slope and narrowing."""
 
     @abstractmethod
     def _anchor(self, features: Features) -> tuple[Floats, Ints, Floats]:
@@ -112,7 +106,7 @@ class _Anchored(Climatology):
             departure = (examples.outcome - usual)[rows] * weight
             line = np.linalg.lstsq(design, departure)[0]
             narrowing = np.sqrt(((departure - design @ line) ** 2).sum() / (variance[rows] * weight**2).sum())
-            data_weight = _data_weight(examples.features.periods.start[rows] // DAY, examples.features.horizon.name)
+            data_weight = _data_weight(examples.features.periods.start[rows] // DAY, examples.features.horizon)
             self.lines[kind] = (data_weight, line[0], line[1].clip(0, 1.2), min(narrowing, 1.1))
 
     def _predict(self, features: Features) -> Floats:
@@ -143,7 +137,7 @@ class Persistence(_Anchored):
     def _anchor(self, features: Features) -> tuple[Floats, Ints, Floats]:
         periods = features.periods
         lag = np.nan_to_num(periods.lag, nan=_LAG_CLASSES[-1])
-        if features.horizon.name == "hourly":
+        if features.horizon.step.intraday:
             correlation = 0.55 * np.exp((1 - lag) / 4) + 0.22 * np.exp(-lag / 40)
             # Twilight has an index of its own, which a daylight hour does not predict.
             latest = np.where(periods.scale > periods.clear_sky, np.nan, periods.latest.clip(max=1.3))
@@ -158,5 +152,5 @@ class Nwp(_Anchored):
     def _anchor(self, features: Features) -> tuple[Floats, Ints, Floats]:
         periods = features.periods
         days_ahead = (periods.start - periods.issued).clip(0) / DAY
-        classes = periods.sun_bin // 2 if features.horizon.name == "hourly" else periods.step
+        classes = periods.sun_bin // 2 if features.horizon.step.intraday else periods.step
         return periods.nwp, classes, 0.75 * np.exp(-days_ahead / 8)

@@ -58,7 +58,7 @@ def usual(seasons: Sequence[Floats], level: float) -> float:
 
 
 def advance(before: Iterable[Drift], checks: Iterable[Check], now: int) -> list[Drift]:
-    """Return the checks' new states. One that has no reading today stays as it was."""
+    """Return the checks' new states. One that could not be made today stays as it was."""
     states = {(old.kind, old.subject): old for old in before if abs(now - old.checked) < FORGOTTEN_AFTER}
     for kind, subject, score, detail in checks:
         since = states[kind, subject].since if (kind, subject) in states else None

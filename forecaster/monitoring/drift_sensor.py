@@ -11,8 +11,11 @@ from forecaster.core.arrays import Floats
 from forecaster.core.calendar import local_day
 from forecaster.core.clock import HOUR
 from forecaster.core.history import History
+from forecaster.core.step import HOURS
+from forecaster.core.target import GHI, Target
 from forecaster.monitoring.drift import Check, Daily, usual
 
+# The limits trade planted losses against false alarms, as benchmarks/drift.py measures.
 SPELL_HOURS = 3
 STEADINESS = 0.04
 LOWEST_SUN = 0.25
@@ -28,14 +31,17 @@ SCATTERS = 2.0
 
 def clear_days(history: History) -> Daily:
     """Return the clear-sky index of the brightest steady spell of each day that had one."""
-    ghi = history.hourly.get("ghi")
-    if ghi is None or len(ghi.start) < SPELL_HOURS:
+    series = history.measured(HOURS)
+    if series is None or len(series.start) < SPELL_HOURS:
         return Daily(np.empty(0, np.int64), np.empty(0))
-    first = int(ghi.start[0])
-    hour = (ghi.start - first) // HOUR
+    first = int(series.start[0])
+    hour = (series.start - first) // HOUR
     sky = sun.hourly(history.site, first, int(hour[-1]) + 1)
-    index = np.full(len(sky.ghi_clear), np.nan)
-    index[hour] = np.where(sky.cos_zenith[hour] > LOWEST_SUN, ghi.value / sky.ghi_clear[hour].clip(1), np.nan)
+    target, index = history.target, np.full(len(sky.ghi_clear), np.nan)
+    clear_sky = target.clear_sky(history.site, first + HOUR * np.arange(len(index) + 1), sky)
+    index[hour] = np.where(
+        sky.cos_zenith[hour] > LOWEST_SUN, series.value / target.mean_per_watt / clear_sky[hour].clip(1), np.nan
+    )
     spells = sliding_window_view(index, SPELL_HOURS)
     level = spells.mean(axis=1)
     (clear,) = np.nonzero((np.ptp(spells, axis=1) < STEADINESS * level) & (level > DARKEST_CLEAR))
@@ -43,7 +49,7 @@ def clear_days(history: History) -> Daily:
     return Daily(days, np.maximum.reduceat(level[clear], starts))
 
 
-def check(clear: Daily, today: int) -> list[Check]:
+def check(clear: Daily, today: int, target: Target = GHI) -> list[Check]:
     days, values = (column[-RECENT_CLEAR_DAYS:] for column in clear.between(today - 30, today))
     if len(days) < RECENT_CLEAR_DAYS:
         return []
@@ -61,8 +67,8 @@ def check(clear: Daily, today: int) -> list[Check]:
     # All but one of the days must depart, so that a hazy day or two raise nothing.
     change = np.sort(values / expected - 1)
     departure = max(change[1], -change[-2], 0.0)
-    detail = f"under clear skies the pyranometer reads {level / expected - 1:+.1%} against its level {then}"
-    return [Check("sensor", "ghi", departure / max(limit, SCATTERS * scatter), detail)]
+    detail = f"under clear skies the {target.instrument} reads {level / expected - 1:+.1%} against its level {then}"
+    return [Check("sensor", target.variable, departure / max(limit, SCATTERS * scatter), detail)]
 
 
 def _going_on_as_before(clear: Daily, seasons: list[Floats], today: int) -> float:

@@ -10,14 +10,13 @@ from forecaster.core.calendar import local_day
 from forecaster.core.clock import DAY
 from forecaster.core.forecast import FALLBACK_PREFIX, QUANTILES
 from forecaster.core.history import History
-from forecaster.core.horizon import HORIZONS, HOURLY
+from forecaster.core.horizon import HORIZONS
+from forecaster.core.step import DAYS, HOURS
 from forecaster.core.verification import Score
-from forecaster.features.truth import observed
+from forecaster.features.truth import in_daylight, observed
 from forecaster.scores import point, probabilistic
+from forecaster.scores.significance import standard_errors
 
-WINDOWS = {"hourly": 30 * DAY, "daily": 60 * DAY, "monthly": 365 * DAY}
-DAYLIGHT = 25.0
-"""Clear-sky W/m² below which an hour is not scored."""
 WORSE_BY = 0.05
 STANDARD_ERRORS = 3.0
 """A sound model has bad fortnights, and is tested again every day."""
@@ -25,8 +24,7 @@ STANDARD_ERRORS = 3.0
 
 def outcomes(forecasts: pd.DataFrame, history: History, now: int) -> pd.DataFrame:
     """Return the daylight rows whose outcome is known, with `observed`, `crps` and the local `day` they end in."""
-    twilight = (forecasts["horizon"] == HOURLY.name) & (forecasts["clear_sky"] < DAYLIGHT)
-    rows = forecasts[(forecasts["cell"] >= 0) & ~twilight & (forecasts["end"] <= now)]
+    rows = forecasts[(forecasts["cell"] >= 0) & in_daylight(history, forecasts) & (forecasts["end"] <= now)]
     rows = rows.assign(observed=observed(history, rows, now)).dropna(subset="observed")
     return rows.assign(
         crps=probabilistic.crps(rows[list(QUANTILES)].to_numpy(), rows["observed"].to_numpy()),
@@ -36,8 +34,8 @@ def outcomes(forecasts: pd.DataFrame, history: History, now: int) -> pd.DataFram
 
 def finest(rows: pd.DataFrame) -> pd.DataFrame:
     """Return the hourly rows, or the daily ones at a site that has no others."""
-    hourly = rows["horizon"] == HOURLY.name
-    return rows[hourly if hourly.any() else rows["horizon"] == "daily"]
+    hourly = rows["horizon"] == HOURS.name
+    return rows[hourly if hourly.any() else rows["horizon"] == DAYS.name]
 
 
 def _skill(rows: pd.DataFrame) -> float:
@@ -50,8 +48,8 @@ def _skill(rows: pd.DataFrame) -> float:
 def scores(rows: pd.DataFrame, now: int) -> list[Score]:
     found = []
     for horizon in HORIZONS.values():
-        recent = rows[(rows["horizon"] == horizon.name) & (rows["end"] > now - WINDOWS[horizon.name])]
-        group_numbers = np.searchsorted([last for _, last in horizon.lead_groups], recent["step"])
+        recent = rows[(rows["horizon"] == horizon.name) & (rows["end"] > now - horizon.learning.scored_over)]
+        group_numbers = horizon.lead_group(recent["step"].to_numpy())
         for number, (name, _) in enumerate(horizon.lead_groups):
             if len(group := recent[group_numbers == number]):
                 found.append(_score(horizon.name, name, group))
@@ -90,5 +88,5 @@ def defeat(rows: pd.DataFrame, version: str, now: int, period: int) -> Defeat | 
     if len(by_day) < max(period // DAY // 2, 5):
         return None
     skill = _skill(rows)
-    surety = float(by_day.mean() * len(by_day) ** 0.5 / max(by_day.std(ddof=1), 1e-9))
+    surety = standard_errors(by_day, np.arange(len(by_day)))
     return Defeat(skill, len(by_day), surety) if skill < -WORSE_BY and surety > STANDARD_ERRORS else None

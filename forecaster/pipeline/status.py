@@ -6,19 +6,22 @@ from statistics import fmean
 
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY, HOUR, MINUTE
+from forecaster.core.horizon import steps
+from forecaster.core.step import DAYS, HOURS
 from forecaster.core.verification import Drift, Score
 from forecaster.store import forecasts, jobs, observations, outbox, registry, requests, source_state, verification
 from forecaster.store.database import Store
 
 STALE_FORECAST = 2 * HOUR
 STALE_OUTBOX = HOUR
-STALE_DATA = {"hourly": 6 * HOUR, "daily": 4 * DAY, "monthly": 100 * DAY, "runs": 36 * HOUR}
+STALE_RUNS = 36 * HOUR
 """Beyond the source's delay."""
 ARCHIVE_AFTER = 30 * DAY
 """A source that ended this long ago, beside a live one of its sort, is an archive."""
 LEAST_SKILL = -0.10
 LEAST_COVERAGE = 0.75
-LEAST_DAYS = 21
+LEAST_SCORED_DAYS = 21
+"""Of live forecasts, before their skill or coverage is a problem."""
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,8 @@ def _sources(store: Store, site: SiteSettings, now: int) -> list[Source]:
     for source in site.sources:
         found = summaries.get(source.id, source_state.SourceSummary(source.id, None, 0, 0, 0, None))
         step = observations.newest_step(store, versions.get(source.id)) or "runs"
-        stale = found.newest is None or now - found.newest > source.delay + STALE_DATA[step]
+        patience = steps()[step].stale_after if step in steps() else STALE_RUNS
+        stale = found.newest is None or now - found.newest > source.delay + patience
         sources.append(
             Source(source.id, found.newest, step, stale, found.rows, found.rejected, found.quarantined, found.error)
         )
@@ -145,8 +149,8 @@ def _model_problems(store: Store, status: SiteStatus, now: int) -> Iterator[Prob
 
 def _score_problems(status: SiteStatus) -> Iterator[Problem]:
     # A few weeks hold too few days for daily scores to prove much, so they count only where there are no others.
-    horizon = "hourly" if any(score.horizon == "hourly" for score in status.scores) else "daily"
-    scores = [score for score in status.scores if score.horizon == horizon and score.days >= LEAST_DAYS]
+    horizon = HOURS.name if any(score.horizon == HOURS.name for score in status.scores) else DAYS.name
+    scores = [score for score in status.scores if score.horizon == horizon and score.days >= LEAST_SCORED_DAYS]
     # One lead group of a sound model can trail the reference for a month, so skill is taken over all of them.
     if scores and (skill := fmean([s.skill for s in scores], [s.count for s in scores])) < LEAST_SKILL:
         yield Problem("skill", f"the {horizon} forecasts' RMSE is {-skill:.0%} above the reference forecast's")

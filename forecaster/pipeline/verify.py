@@ -11,10 +11,14 @@ import structlog
 
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY, HOUR, hour_mark
+from forecaster.core.horizon import HORIZONS
+from forecaster.core.step import DAYS, HOURS
+from forecaster.core.target import GHI, Target
 from forecaster.core.verification import Drift
 from forecaster.publish.queue import queue_scores
 from forecaster.store import forecasts, registry, verification
 from forecaster.store.database import Store
+from forecaster.targets import targets_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +37,9 @@ def verify(store: Store, config: Config, site: SiteSettings, now: int) -> bool:
         return False
     # Pruning frees space, so on a full disk it must not wait behind what needs some.
     prune(store, config, site, now)
-    _assess(store, config, site, now)
+    # Radiation last: its record says that the day's work is done.
+    for target in reversed(targets_of(site)):
+        _assess(store, config, site, target, now)
     return True
 
 
@@ -41,34 +47,34 @@ def _local_day(time: int, site: SiteSettings) -> int:
     return (datetime.fromtimestamp(time, ZoneInfo(site.timezone)).date() - date(1970, 1, 1)).days
 
 
-def _assess(store: Store, config: Config, site: SiteSettings, now: int) -> None:
+def _assess(store: Store, config: Config, site: SiteSettings, target: Target, now: int) -> None:
     """Every window is scored afresh, so late and corrected measurements count."""
     import pandas as pd
 
     from forecaster.ingest.history import load_history
     from forecaster.monitoring import drift, live
 
-    history = load_history(store, site, since=now - drift.LOOKBACK, until=now)
+    history, key = load_history(store, site, now - drift.LOOKBACK, now, target), target.key(site.name)
     tables = [
-        forecasts.load(store, site.name, ended=(now - window + 1, now), horizon=horizon)
-        for horizon, window in live.WINDOWS.items()
+        forecasts.load(store, key, ended=(now - horizon.learning.scored_over + 1, now), horizon=name)
+        for name, horizon in HORIZONS.items()
     ]
     rows = live.outcomes(pd.concat(tables, ignore_index=True), history, now)
     scores = live.scores(rows, now)
-    before = verification.drift(store, site.name)
+    before = verification.drift(store, key)
     after = _drift(before, history, rows, now, _local_day(now, site))
     with store.transaction():
-        verification.save(store, site.name, now, scores, after, _blind_since(history, now))
-        queue_scores(store, config, site.name, hour_mark(now), [asdict(score) for score in scores])
-        _review_champion(store, site, rows, now, config.retrain.set_aside_after)
+        verification.save(store, key, now, scores, after, _blind_since(history, now))
+        queue_scores(store, config, site.name, hour_mark(now), [asdict(score) for score in scores], target)
+        _review_champion(store, key, rows, now, config.retrain.set_aside_after)
     _announce(site, before, after)
 
 
 def _blind_since(history: History, now: int) -> int | None:
     """A logger may go on writing rows while its pyranometer is dead, or all of its readings are flagged."""
-    series = [(history.hourly.get("ghi"), 2 * DAY), (history.daily.get("ghi"), 5 * DAY)]
+    series = [(history.measured(HOURS), 2 * DAY), (history.measured(DAYS), 5 * DAY)]
     last = [
-        (int(ghi.available_at[-1]), patience) for ghi, patience in series if ghi is not None and len(ghi.available_at)
+        (int(own.available_at[-1]), patience) for own, patience in series if own is not None and len(own.available_at)
     ]
     return max(last)[0] if last and all(now - known > patience for known, patience in last) else None
 
@@ -77,8 +83,9 @@ def _drift(before: list[Drift], history: History, rows: pd.DataFrame, now: int, 
     from forecaster.monitoring import drift, drift_errors, drift_inputs, drift_sensor
 
     checks = [
-        *drift_sensor.check(drift_sensor.clear_days(history), today),
-        *drift_inputs.check(drift_inputs.daily_inputs(history), today),
+        *drift_sensor.check(drift_sensor.clear_days(history), today, history.target),
+        # The targets share their inputs, and one alarm is enough.
+        *(drift_inputs.check(drift_inputs.daily_inputs(history), today) if history.target == GHI else ()),
         *drift_errors.check(rows, today),
     ]
     return drift.advance(before, checks, now)
@@ -93,16 +100,17 @@ def _announce(site: SiteSettings, before: list[Drift], after: list[Drift]) -> No
             say(event, site=site.name, kind=state.kind, subject=state.subject, detail=state.detail)
 
 
-def _review_champion(store: Store, site: SiteSettings, rows: pd.DataFrame, now: int, period: int) -> None:
+def _review_champion(store: Store, key: str, rows: pd.DataFrame, now: int, period: int) -> None:
     from forecaster.monitoring.live import defeat
 
-    champion = registry.champion(store, site.name)
+    champion = registry.champion(store, key)
     if champion and now - champion.decided >= period and (lost := defeat(rows, champion.version, now, period)):
         reason = f"its RMSE was {-lost.skill:.0%} above the reference forecast's over {lost.days} days in use"
         registry.demote(store, champion, now, reason, lost._asdict())
-        log.error("model set aside", site=site.name, version=champion.version, reason=reason)
+        log.error("model set aside", site=key, version=champion.version, reason=reason)
 
 
 def prune(store: Store, config: Config, site: SiteSettings, now: int) -> None:
-    forecasts.prune(store, site.name, now, config.retention.forecasts)
-    registry.prune(store, site.name, config.retention.models)
+    for target in targets_of(site):
+        forecasts.prune(store, target.key(site.name), now, config.retention.forecasts)
+        registry.prune(store, target.key(site.name), config.retention.models)

@@ -11,9 +11,10 @@ from forecaster.core.clock import HOUR
 from forecaster.core.forecast import COLUMNS, LEVELS, QUANTILES
 from forecaster.core.horizon import DAILY, HORIZONS, HOURLY
 from forecaster.core.site import Site
+from forecaster.core.target import GHI
 from forecaster.plant.chain import power_curves
 
-MEASUREMENT = "power_forecast"
+PREFIX = "power"
 UNITS: dict[str, str] = {HOURLY.name: "kW", DAILY.name: "kWh"}
 
 _PERIODS_AT_ONCE = 200
@@ -35,7 +36,7 @@ def power_forecasts(site: SiteSettings, table: pd.DataFrame) -> pd.DataFrame:
     rows = table.loc[table["horizon"].isin(UNITS), list(COLUMNS)].reset_index(drop=True)
     if site.plant is None or rows.empty:
         return rows.iloc[:0]
-    per_watt = np.array([HORIZONS[name].per_watt for name in rows["horizon"]])
+    per_watt = np.array([GHI.per_watt(HORIZONS[name]) for name in rows["horizon"]])
     ghi = rows[list(QUANTILES)].to_numpy(float) / per_watt[:, None]
     values = np.empty((len(rows), 1 + len(QUANTILES)))
     periods = list(rows.groupby(["start", "end"]).indices.items())

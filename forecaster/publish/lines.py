@@ -7,13 +7,10 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, TypeGuard
 
 from forecaster.core.forecast import QUANTILES
+from forecaster.core.target import GHI, Target
 
 if TYPE_CHECKING:
     import pandas as pd
-
-FORECAST = "gsr_forecast"
-OBSERVED = "gsr_observed"
-SCORE = "gsr_score"
 
 _TAG_ESCAPES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ ", "\n": r"\ "})
 _TEXT_ESCAPES = str.maketrans({'"': r"\"", "\\": r"\\", "\n": " "})
@@ -41,14 +38,14 @@ def point(
     return f"{measurement}{key} {','.join(fields)} {int(time)}"
 
 
-def forecast_points(table: pd.DataFrame, measurement: str = FORECAST) -> list[str]:
+def forecast_points(table: pd.DataFrame, prefix: str = GHI.prefix) -> list[str]:
     """Spell each row of a forecast table."""
     names = [name for name in ("mean", *QUANTILES, "clear_sky") if name in table]
     numbers = table[names].to_numpy(float).round(3).tolist()
     labels = (table[name].tolist() for name in ("site", "horizon", "lead", "start", "issued", "method", "model"))
     return [
         point(
-            measurement,
+            f"{prefix}_forecast",
             {"site": site, "horizon": horizon, "lead": int(lead)},
             start,
             dict(zip(names, values, strict=True)),
@@ -59,6 +56,9 @@ def forecast_points(table: pd.DataFrame, measurement: str = FORECAST) -> list[st
     ]
 
 
-def observed_point(site_name: str, horizon: str, start: int, revision: int, ghi: float | None, clear_sky: float) -> str:
+def observed_point(
+    site_name: str, horizon: str, start: int, revision: int, value: float | None, clear_sky: float, target: Target = GHI
+) -> str:
     tags = {"site": site_name, "horizon": horizon, "revision": revision}
-    return point(OBSERVED, tags, start, {"ghi": ghi, "clear_sky": clear_sky}, {"revision_number": revision})
+    floats = {target.variable: value, "clear_sky": clear_sky}
+    return point(f"{target.prefix}_observed", tags, start, floats, {"revision_number": revision})

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from forecaster.config import Config
+from forecaster.core.target import GHI, Target
 from forecaster.publish import lines
 from forecaster.store import outbox
 from forecaster.store.database import Store
@@ -18,27 +19,27 @@ if TYPE_CHECKING:
 PARCEL_POINTS = 200
 
 
-def queue_forecasts(store: Store, config: Config, table: pd.DataFrame, measurement: str = lines.FORECAST) -> None:
+def queue_forecasts(store: Store, config: Config, table: pd.DataFrame, prefix: str = GHI.prefix) -> None:
     """Queue whole issues. One that was queued before is left out, even if the store has since forgotten it."""
     if config.influxdb is None:
         return
     issues: dict[tuple[str, int], list[str]] = {}
-    points = lines.forecast_points(table, measurement)
+    points = lines.forecast_points(table, prefix)
     for site_name, issued, line in zip(table["site"].tolist(), table["issued"].tolist(), points, strict=True):
         issues.setdefault((site_name, issued), []).append(line)
     with store.transaction():
         for (site_name, issued), issue in issues.items():
-            if outbox.claim(store, site_name, measurement, issued):
+            if outbox.claim(store, site_name, f"{prefix}_forecast", issued):
                 outbox.add(store, site_name, issued, issue)
 
 
-def queue_observed(store: Store, site_name: str, periods: Mapping[str, Periods]) -> None:
+def queue_observed(store: Store, site_name: str, periods: Mapping[str, Periods], target: Target = GHI) -> None:
     """Queue those of the measured periods, given by step, that are new or corrected."""
     with store.transaction():
         points = sorted(
-            (start, lines.observed_point(site_name, horizon, start, revision, ghi, clear_sky[start]))
+            (start, lines.observed_point(site_name, horizon, start, revision, value, clear_sky[start], target))
             for horizon, (values, clear_sky) in periods.items()
-            for start, revision, ghi in outbox.revise(store, site_name, horizon, values)
+            for start, revision, value in outbox.revise(store, target.key(site_name), horizon, values)
         )
         for first in range(0, len(points), PARCEL_POINTS):
             parcel = points[first : first + PARCEL_POINTS]
@@ -46,7 +47,12 @@ def queue_observed(store: Store, site_name: str, periods: Mapping[str, Periods])
 
 
 def queue_scores(
-    store: Store, config: Config, site_name: str, time: int, scores: Iterable[Mapping[str, str | float | None]]
+    store: Store,
+    config: Config,
+    site_name: str,
+    time: int,
+    scores: Iterable[Mapping[str, str | float | None]],
+    target: Target = GHI,
 ) -> None:
     """Queue a point for each row: its texts, such as `horizon` and `leads`, are tags, and its numbers float fields.
 
@@ -54,12 +60,12 @@ def queue_scores(
     """
     if config.influxdb is None:
         return
-    points = []
+    points, measurement = [], f"{target.prefix}_score"
     for row in scores:
         tags = {name: value for name, value in row.items() if isinstance(value, str)}
         numbers = {name: value for name, value in row.items() if not isinstance(value, str) and lines.is_finite(value)}
         if numbers:
-            points.append(lines.point(lines.SCORE, {**tags, "site": site_name}, time, numbers))
+            points.append(lines.point(measurement, {**tags, "site": site_name}, time, numbers))
     with store.transaction():
-        if points and outbox.claim(store, site_name, lines.SCORE, time):
+        if points and outbox.claim(store, site_name, measurement, time):
             outbox.add(store, site_name, time, points)

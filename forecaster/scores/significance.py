@@ -1,11 +1,14 @@
-"""Whether one forecast is better than another by more than chance."""
+"""Whether one forecast is better than another by more than chance.
+
+Every decision that the product takes goes by `standard_errors`. `diebold_mariano` is only for the report, whose
+readers compare its p-values with published ones.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
 
-from forecaster.core.arrays import Floats
+from forecaster.core.arrays import Floats, Ints
 
 
 class Comparison(NamedTuple):
@@ -21,6 +24,8 @@ def diebold_mariano(loss: Floats, other_loss: Floats, steps: int = 1) -> Compari
     Diebold and Mariano (1995), corrected for small samples after Harvey, Leybourne and Newbold (1997). Differences
     fewer than `steps` apart may be correlated. The result is NaN with no more than 2 * `steps` values.
     """
+    from scipy.special import stdtr
+
     difference = np.asarray(loss, np.float64) - other_loss
     count = len(difference)
     if count <= 2 * steps or not np.isfinite(difference).all():
@@ -37,3 +42,14 @@ def diebold_mariano(loss: Floats, other_loss: Floats, steps: int = 1) -> Compari
     with np.errstate(divide="ignore"):
         statistic = difference.mean() * np.sqrt(correction * count / variance)
     return Comparison(float(statistic), float(2 * stdtr(count - 1, -abs(statistic))))
+
+
+def standard_errors(differences: Floats, day: Ints) -> float:
+    """Return a mean difference over its standard error, taking whole days, or runs of them, as independent."""
+    _, order = np.unique(day, return_inverse=True)
+    block = order // int(np.clip((order.max() + 1) // 20, 1, 7))
+    sums, counts = np.bincount(block, differences), np.bincount(block)
+    if len(sums) < 2:
+        return 0.0
+    error = np.std(sums - counts * differences.mean(), ddof=1) * np.sqrt(len(sums))
+    return float(sums.sum() / max(error, 1e-9))

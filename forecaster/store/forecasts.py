@@ -1,12 +1,17 @@
-"""Issued forecasts, and the state of the calibration that learns from them."""
+"""Issued forecasts, and the state of the calibration that learns from them.
+
+`site` is a site's name, or its `Target.key` for another target than radiation.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from forecaster.core.clock import DAY, HOUR
+from forecaster.core.clock import DAY
 from forecaster.core.forecast import COLUMNS, QUANTILES, WORKING_COLUMNS
+from forecaster.core.horizon import HORIZONS
+from forecaster.core.target import GHI, Target, site_of
 from forecaster.store.database import Store
 
 if TYPE_CHECKING:
@@ -15,13 +20,12 @@ if TYPE_CHECKING:
 _WHOLE = ("issued", "step", "start", "end", "cell")
 _REAL = ("mean", "clear_sky", "reference")
 _PLAIN = ("site", "horizon", "method", "model", *_WHOLE, *_REAL)
-_LONGEST_LEAD = {"hourly": 2 * DAY, "daily": 8 * DAY, "monthly": 94 * DAY}
 
 
-def save(store: Store, table: pd.DataFrame) -> None:
+def save(store: Store, table: pd.DataFrame, target: Target = GHI) -> None:
     """Add an issue. One that is already there is an error: what was issued stands."""
     packed = (table[list(QUANTILES)].to_numpy() * 1000).round().astype("<i4")
-    plain = [table[name].tolist() for name in _PLAIN]
+    plain = [map(target.key, table[name]) if name == "site" else table[name].tolist() for name in _PLAIN]
     values = zip(*plain, (row.tobytes() for row in packed), (table["cell"] >= 0).tolist(), strict=True)
     with store.transaction():
         store.db.executemany(
@@ -46,7 +50,8 @@ def load(
     if ended:
         # The bound on `issued` lets the primary key narrow the search.
         conditions.append("end BETWEEN ? AND ? AND issued BETWEEN ? AND ?")
-        values += [*ended, ended[0] - _LONGEST_LEAD[horizon or "monthly"], ended[1]]
+        reach = max(each.reach for name, each in HORIZONS.items() if horizon in (None, name))
+        values += [*ended, ended[0] - reach, ended[1]]
     if horizon:
         conditions.append("horizon = ?")
         values.append(horizon)
@@ -58,8 +63,8 @@ def pending(store: Store, site: str, ended_by: int) -> pd.DataFrame:
     return _select(store, "INDEXED BY forecasts_pending WHERE pending AND site = ? AND end <= ?", [site, ended_by])
 
 
-def settle(store: Store, table: pd.DataFrame) -> None:
-    keys = zip(*(table[name].tolist() for name in ("site", "issued", "horizon", "step")), strict=True)
+def settle(store: Store, site: str, table: pd.DataFrame) -> None:
+    keys = zip([site] * len(table), *(table[name].tolist() for name in ("issued", "horizon", "step")), strict=True)
     store.db.executemany("UPDATE forecasts SET pending = 0 WHERE (site, issued, horizon, step) = (?, ?, ?, ?)", keys)
 
 
@@ -67,7 +72,8 @@ def _select(store: Store, clause: str, values: Sequence[Any]) -> pd.DataFrame:
     import numpy as np
     import pandas as pd
 
-    order = "issued, CASE horizon WHEN 'hourly' THEN 0 WHEN 'daily' THEN 1 ELSE 2 END, step"
+    places = " ".join(f"WHEN '{name}' THEN {place}" for place, name in enumerate(HORIZONS))
+    order = f"issued, CASE horizon {places} END, step"
     query = f"SELECT {', '.join(_PLAIN)}, quantiles FROM forecasts {clause} ORDER BY {order}"
     rows = store.db.execute(query, values).fetchall()
     *plain, packed = zip(*rows, strict=True) if rows else [()] * (len(_PLAIN) + 1)
@@ -77,7 +83,12 @@ def _select(store: Store, clause: str, values: Sequence[Any]) -> pd.DataFrame:
     }
     quantiles = np.frombuffer(b"".join(packed), "<i4").reshape(-1, len(QUANTILES)) / 1000
     columns |= dict(zip(QUANTILES, quantiles.T, strict=True))
-    columns["lead"] = (columns["end"] - columns["issued"]) // HOUR
+    columns["lead"] = np.zeros(len(rows), np.int64)
+    for name, horizon in HORIZONS.items():
+        own = columns["horizon"] == name
+        columns["lead"][own] = horizon.lead(columns["issued"][own], columns["end"][own])
+    if rows:
+        columns["site"][:] = site_of(rows[0][0])
     return pd.DataFrame({name: columns[name] for name in (*COLUMNS, *WORKING_COLUMNS)})
 
 

@@ -34,7 +34,7 @@ class Manifest(BaseModel):
     description: dict[str, Any]
     """Its settings, and the members that were chosen."""
     scores: dict[str, Any] = {}
-    """The figures of its trial."""
+    """Its figures on the hold-out."""
     checksums: dict[_InnerPath, str]
 
     @classmethod

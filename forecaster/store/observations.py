@@ -1,4 +1,4 @@
-"""Each source's hourly, daily and monthly values with their flags, as packed entries."""
+"""Each source's series with their flags, as packed entries."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -9,14 +9,14 @@ Key = tuple[str, str]
 """A step and a variable."""
 
 
-def load(store: Store, version: int, first: int, last: int, first_hourly: int) -> dict[Key, dict[int, bytes]]:
-    """Return, in order, the entries of each block from `first`, or for hours from `first_hourly`, to `last`."""
+def load(store: Store, version: int, first: int, last: int, first_intraday: int) -> dict[Key, dict[int, bytes]]:
+    """Return each block's entries in order, from `first` to `last`; intraday ones from `first_intraday`."""
     series: dict[Key, dict[int, bytes]] = defaultdict(dict)
     for block, step, variable, entries in store.db.execute(
         "SELECT block, step, variable, entries FROM observations "
         "WHERE reading = ?1 AND block BETWEEN min(?2, ?4) AND ?3 "
-        "AND block >= iif(step = 'hourly', ?4, ?2) ORDER BY block",
-        (version, first, last, first_hourly),
+        "AND block >= iif(step IN ('daily', 'monthly'), ?2, ?4) ORDER BY block",
+        (version, first, last, first_intraday),
     ):
         series[step, variable][block] = entries
     return dict(series)
@@ -30,12 +30,12 @@ def save(store: Store, version: int, key: Key, block: int, entries: bytes) -> No
         store.db.execute("DELETE FROM observations WHERE (reading, block, step, variable) = (?, ?, ?, ?)", where)
 
 
-def has_ghi(store: Store, version: int, step: str, before: int) -> bool:
-    """Tell whether any block `before` that one has radiation."""
-    query = (
-        "SELECT 1 FROM observations INDEXED BY observations_of_ghi WHERE reading = ? AND step = ? AND variable = 'ghi'"
-    )
-    return store.db.execute(query + " AND block < ? LIMIT 1", (version, step, before)).fetchone() is not None
+def has(store: Store, version: int, key: Key, before: int) -> bool:
+    """Tell whether any block `before` that one holds a series."""
+    # Radiation, which every issue asks about, has an index of its own; SQLite uses that only for the literal.
+    indexed = " INDEXED BY observations_of_ghi WHERE variable = 'ghi' AND" if key[1] == "ghi" else " WHERE"
+    query = f"SELECT 1 FROM observations{indexed} reading = ? AND step = ? AND variable = ? AND block < ? LIMIT 1"
+    return store.db.execute(query, (version, *key, before)).fetchone() is not None
 
 
 def newest_step(store: Store, version: int | None) -> str | None:

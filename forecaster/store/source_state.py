@@ -1,4 +1,7 @@
-"""What has been read of each source, and what still has to be turned into hours."""
+"""What has been read of each source, and what still has to be turned into hours.
+
+A `version` is the id of a source under one meaning of its settings. The tables call it a reading.
+"""
 
 import json
 import time
@@ -54,7 +57,7 @@ def row_count(store: Store, version: int) -> int:
 
 
 def extent(store: Store, version: int) -> list[tuple[int, int]]:
-    """Return the stretch of time that a reading's blocks cover, unless it has none."""
+    """Return the stretch of time that a version's blocks cover, unless it has none."""
     query = "SELECT min(block) * ?2, (max(block) + 1) * ?2 FROM blocks WHERE reading = ?1 GROUP BY reading"
     return store.db.execute(query, (version, BLOCK)).fetchall()
 
@@ -68,7 +71,7 @@ def newest(store: Store, version: int, now: float) -> int | None:
 
 
 def in_use(store: Store, site_name: str) -> dict[str, int]:
-    """Return the reading that counts for each source."""
+    """Return the version that counts for each source."""
     return dict(store.db.execute("SELECT source, id FROM readings WHERE site = ? AND in_use ORDER BY id", (site_name,)))
 
 
@@ -124,7 +127,7 @@ def save_part(store: Store, version: int, name: str, state: PartState) -> int:
 
 
 def forget_error(store: Store, version: int, name: str) -> None:
-    """Stop counting a part as set aside. It is read again if it comes back."""
+    """Stop counting a part as quarantined. It is read again if it comes back."""
     store.db.execute("UPDATE parts SET error = NULL, settings = '' WHERE reading = ? AND name = ?", (version, name))
 
 

@@ -12,6 +12,7 @@ import structlog
 from forecaster.config.training import Effort, TrainingSettings
 from forecaster.core.errors import ConfigError
 from forecaster.core.executors import Executor
+from forecaster.core.horizon import HORIZONS
 from forecaster.core.progress import Progress, part
 from forecaster.features.table import Examples
 from forecaster.models.base import Member, Options
@@ -25,13 +26,12 @@ _STANDARD = ("network", "memd-network", "boosted-trees")
 _PUBLISHED = ("dnn", "dbn", "svr-goa", "cnn-svr", "saelstm", "resnet-gru-lstm")
 _ROSTER = {"quick": ("memd-network",), "standard": _STANDARD, "full": (*_STANDARD, *_PUBLISHED)}
 _WORK = {"quick": 0.4, "standard": 1.0, "full": 1.0}
-_HORIZON_WORK = {"hourly": 1.0, "daily": 0.2, "monthly": 0.08}
 _CANDIDATE_WORK = 0.5
-_LEAST_DAYS = 10
-"""With fewer days, or months, to learn from, only the reference forecasts are fitted."""
+_LEAST_DAYS_TO_FIT = 10
+"""Of one horizon's first part. With fewer days, or months, only the reference forecasts are fitted."""
 
 _FITTING_TIME = 0.92
-"""The share of the budget in which members are fitted. The rest is for blending, the trial and saving."""
+"""The share of the budget in which members are fitted. The rest is for blending, the hold-out and saving."""
 _SEARCH_TIME = 0.55
 _CANDIDATE_TIME = 0.6
 """Shares of what is left of a horizon's time: for all searches to come, and for any one candidate's fit."""
@@ -63,18 +63,18 @@ class MemberFitter:
     def fit_required(self, horizons: Iterable[tuple[Examples, Examples]], progress: Progress) -> None:
         """Where time is budgeted, fit the standard members for every horizon before any other takes some.
 
-        Each horizon comes as what `audition` and `refit` will be given.
+        Each horizon comes as what `fit_candidates` and `refit` will be given.
         """
         if self.effort == "full" and len(self._certain) < len(self.recipes):
             names = [name for name in self._certain if name not in REFERENCES]
             for early, whole in horizons:
-                if early.days >= _LEAST_DAYS:
+                if early.days >= _LEAST_DAYS_TO_FIT:
                     self.refit(self._fit_candidates(names, early, progress), whole, progress)
 
     def fit_candidates(self, examples: Examples, progress: Progress) -> dict[str, Member]:
         """Search for and fit every candidate, less thoroughly than the chosen ones will be fitted."""
         return self._fit_candidates(
-            list(self.recipes if examples.days >= _LEAST_DAYS else REFERENCES), examples, progress
+            list(self.recipes if examples.days >= _LEAST_DAYS_TO_FIT else REFERENCES), examples, progress
         )
 
     def refit(self, members: Mapping[str, Member], examples: Examples, progress: Progress) -> dict[str, Member]:
@@ -114,7 +114,9 @@ class MemberFitter:
 
     def _options(self, name: str, horizon: str, work: float, deadline: float) -> Options:
         seed = self.settings.seed + list(self.recipes).index(name)
-        return Options(seed, self.settings.device, work * _WORK[self.effort] * _HORIZON_WORK[horizon], deadline)
+        return Options(
+            seed, self.settings.device, work * _WORK[self.effort] * HORIZONS[horizon].learning.work, deadline
+        )
 
     def _fit(self, name: str, examples: Examples, work: float, deadline: float) -> Member:
         horizon = examples.features.horizon.name
@@ -140,9 +142,9 @@ class MemberFitter:
 
 
 def _share_of_rest(horizon: str) -> float:
-    """Return a horizon's share of the time that is left for it and the coarser ones."""
-    order = list(_HORIZON_WORK)
-    return _HORIZON_WORK[horizon] / sum(_HORIZON_WORK[later] for later in order[order.index(horizon) :])
+    """Return a horizon's share of the time that is left for it and those after it."""
+    work = [each.learning.work for each in HORIZONS.values()][list(HORIZONS).index(horizon) :]
+    return work[0] / sum(work)
 
 
 def _after(share: float, end: float) -> float:

@@ -47,7 +47,7 @@ class Recipe:
 
 
 def always_kept(name: str) -> bool:
-    """A selector would see no worth in inputs that only say how far to trust the others."""
+    """A selector would see no worth in inputs that only say how much weight to give the others."""
     return name.rpartition(":")[2] in FRAMING_INPUTS
 
 

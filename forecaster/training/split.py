@@ -1,4 +1,4 @@
-"""Divide a site's days into those that members are fitted on, judged on, and finally tried on."""
+"""Divide a site's days into those that members are fitted on, judged on, and held out for the promotion."""
 
 from dataclasses import dataclass
 
@@ -8,13 +8,15 @@ from forecaster.core.arrays import Times
 from forecaster.core.clock import DAY, iso
 from forecaster.core.errors import InputError
 from forecaster.core.history import History
-from forecaster.core.horizon import DAILY, HOURLY, Horizon
+from forecaster.core.horizon import HORIZONS, Horizon
+from forecaster.core.step import DAYS, HOURS
 from forecaster.features.truth import lit_days
 
 LEAST_DAYS = 20
-_TRIAL_DAYS = {"hourly": 14, "daily": 45}
+"""Of measurements, to train on or to explain by. Fewer cannot be divided into three parts that each mean something."""
 _VALIDATION_DAYS = 365
 _LEAST_NWP_DAYS = 90
+"""A season, of which members then learn from 54 days."""
 _RETIRED_AFTER = 30 * DAY
 
 
@@ -24,11 +26,11 @@ class NotEnoughData(InputError):
 
 def measured_days(history: History, until: int) -> tuple[Horizon, Times]:
     """Return the finest horizon that can be trained and is still measured, and the start of each UTC day of it."""
-    hourly = lit_days(history.hourly, until)
-    days = np.union1d(hourly, lit_days(history.daily, until))
+    hourly = lit_days(history, HOURS, until)
+    days = np.union1d(hourly, lit_days(history, DAYS, until))
     if len(hourly) >= LEAST_DAYS and hourly[-1] >= days[-1] - _RETIRED_AFTER:
-        return HOURLY, hourly
-    return DAILY, days
+        return HORIZONS[HOURS.name], hourly
+    return HORIZONS[DAYS.name], days
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,10 @@ class Split:
         horizon, days = measured_days(history, until)
         if len(days) < LEAST_DAYS:
             raise NotEnoughData(
-                f"{history.site.name}: training needs {LEAST_DAYS} days of measured radiation before {iso(until)} and "
-                f"has {len(days)}: add older files to a source, or run `forecaster backfill`"
+                f"{history.site.name}: training needs {LEAST_DAYS} days of measured {history.target.noun} before "
+                f"{iso(until)} and has {len(days)}: add older files to a source, or run `forecaster backfill`"
             )
-        count = len(days) - min(_TRIAL_DAYS[horizon.name], len(days) // 8)
+        count = len(days) - min(horizon.learning.holdout_days, len(days) // 8)
         fitted, holdout = days[:count], int(days[count])
         # A long record can spare more than a year, which the monthly horizon needs to tell members apart.
         validation, learnt = int(fitted[-max(min(_VALIDATION_DAYS, count // 3), count // 5)]), []
@@ -58,5 +60,5 @@ class Split:
             if len(covered) >= min(_LEAST_NWP_DAYS, 0.7 * count) and covered[-1] >= fitted[-1] - _RETIRED_AFTER:
                 learnt.append(name)
                 validation = max(validation, int(covered[int(0.6 * len(covered))]))
-        first = int(lit_days(history.daily, until).min(initial=days[0]))
+        first = int(lit_days(history, DAYS, until).min(initial=days[0]))
         return cls(first, validation, holdout, count, int((fitted >= validation).sum()), tuple(learnt))

@@ -1,7 +1,7 @@
 """Train a site's ensemble.
 
 The measured days fall in three parts. Members are fitted on the first and judged on the second, which gives the
-weights and the calibration; the chosen ones are then fitted again on both. The newest days are left for the trial.
+weights and the calibration; the chosen ones are then fitted again on both. The newest days are the hold-out.
 """
 
 from dataclasses import replace
@@ -17,7 +17,7 @@ from forecaster.core.history import History
 from forecaster.core.horizon import Horizon
 from forecaster.core.progress import Progress, part, silent
 from forecaster.decomposition.settings import MemdSettings
-from forecaster.ensemble.calibration import allowance, allowance_for_months, fit_corrections
+from forecaster.ensemble.calibration import allowance, allowance_for_few_cases, fit_corrections
 from forecaster.ensemble.choice import choose
 from forecaster.ensemble.forecasting import horizons_of, predict
 from forecaster.ensemble.groups import bins_of, nwp_bins
@@ -31,7 +31,6 @@ from forecaster.training.fitter import MemberFitter
 from forecaster.training.split import Split
 
 _RETUNE_AFTER = 365 * DAY
-_SHARE_OF_TIME = {"hourly": 0.8, "daily": 0.15, "monthly": 0.05}
 
 
 def train(
@@ -45,8 +44,10 @@ def train(
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Model:
-    """Train on what was known by `until`. `work_dir` keeps decompositions, and unfinished work, for the next time.
+    """Return a model of the history's target for every horizon, from what was available by `until`.
 
+    It raises `NotEnoughData` with under `LEAST_DAYS` measured days. The `previous` model lends only its tuned
+    decomposition. `work_dir` keeps decompositions, and unfinished work, for the next time.
     Tuning trials run on the `executor`, or else in this process.
     """
     if settings.alone == "nwp" and not history.nwp:
@@ -56,6 +57,7 @@ def train(
     until = fitter.resume(until)
     split = Split.of(history, until)
     model = Model(history.site, UNNAMED, effort, split.first, split.holdout, split.validation_days, alone=fitter.alone)
+    model.target = history.target.variable
     model.spec = choose_inputs(replace(history, nwp={name: history.nwp[name] for name in split.nwp}), split.holdout)
     if settings.memd != "off":
         progress("tuning the decomposition", 0.0)
@@ -73,12 +75,12 @@ def train(
     }
     stages = ((rows.take(rows.features.periods.end <= split.validation), rows) for rows in by_horizon.values())
     fitter.fit_required(stages, part(progress, 0.2, 0.2))
-    done, whole = 0.2, sum(_SHARE_OF_TIME[horizon.name] for horizon in by_horizon)
+    done, whole = 0.2, sum(horizon.learning.work for horizon in by_horizon)
     for horizon, rows in by_horizon.items():
-        share = 0.8 * _SHARE_OF_TIME[horizon.name] / whole
+        share = 0.8 * horizon.learning.work / whole
         _train_horizon(model, horizon, rows, split, fitter, part(progress, done, done + share))
         done += share
-    model.corrections = model.corrections + allowance(split.fitted_days) + allowance_for_months()
+    model.corrections = model.corrections + allowance(split.fitted_days) + allowance_for_few_cases()
     model.dropped = fitter.finish()
     return model
 

@@ -13,7 +13,7 @@ from forecaster.core.executors import Executor
 from forecaster.core.progress import Progress, silent
 from forecaster.features.table import Examples
 from forecaster.models import distribution
-from forecaster.models.base import Options, OutOfTime, draw, lead_groups, learnable
+from forecaster.models.base import Options, OutOfTime, draw, learnable
 from forecaster.search.registry import create
 from forecaster.search.space import Point
 from forecaster.training.checkpoint import Checkpoint, digest, fingerprint
@@ -24,7 +24,7 @@ _MOST_FITTED_ROWS = 40_000
 _MOST_JUDGED_ROWS = 2500
 """In each lead group."""
 _SELECTION_ROWS = 1500
-_LEAST_DAYS = 24
+_LEAST_DAYS_TO_SEARCH = 24
 """With fewer days, or months, a search would only fit their noise."""
 _TRIAL_WORK = 0.5
 
@@ -53,7 +53,7 @@ def run_trial(trial: Trial) -> float | None:
     except Exception as error:  # Some settings may be unworkable, which is for the search to learn.
         log.warning("a tuning trial failed", member=trial.design.name, error=repr(error))
         return math.inf
-    losses, groups = distribution.loss(quantiles, trial.judged.outcome), lead_groups(trial.judged.features)
+    losses, groups = distribution.loss(quantiles, trial.judged.outcome), trial.judged.features.lead_group
     loss = np.mean([losses[groups == group].mean() for group in np.unique(groups)])
     return float(loss) if np.isfinite(loss) else math.inf
 
@@ -68,7 +68,7 @@ def search(
 ) -> Design:
     """Return the best design that was found by `options.deadline`."""
     design = recipe.design
-    if not (recipe.selector or recipe.tuner) or examples.days < _LEAST_DAYS:
+    if not (recipe.selector or recipe.tuner) or examples.days < _LEAST_DAYS_TO_SEARCH:
         return design
     key = digest(recipe, fingerprint(examples), options.seed, options.work)
     if recipe.selector:
@@ -87,7 +87,7 @@ def _select(selector: str, examples: Examples, seed: int, whole: bool) -> list[s
     from forecaster.training.selection.registry import select
 
     names = [name for name in learnable(examples.features) if not always_kept(name)]
-    first, choices = lead_groups(examples.features) == 0, []
+    first, choices = examples.features.lead_group == 0, []
     for rows in (examples.take(first), examples.take(~first)):
         if names and len(rows) >= FEWEST_ROWS:
             rows = rows.take(draw(rows.weight, _SELECTION_ROWS, seed))
@@ -103,7 +103,7 @@ def _split(examples: Examples, seed: int) -> tuple[Examples, Examples]:
     cut = np.quantile(periods.issued, 1 - _JUDGING_SHARE)
     fitted, later = np.flatnonzero(periods.end <= cut), examples.take(periods.issued >= cut)
     fitted = np.sort(np.random.default_rng(seed).permutation(fitted)[:_MOST_FITTED_ROWS])
-    groups = lead_groups(later.features)
+    groups = later.features.lead_group
     of_groups = [np.flatnonzero(groups == group) for group in np.unique(groups)]
     judged = np.concatenate([rows[draw(later.weight[rows], _MOST_JUDGED_ROWS, seed)] for rows in of_groups])
     return _compact(examples.take(fitted)), _compact(later.take(np.sort(judged)))

@@ -11,12 +11,13 @@ from forecaster.config import SiteSettings
 from forecaster.core.clock import iso
 from forecaster.core.forecast import COLUMNS, TIMES, write_csv
 from forecaster.core.horizon import HORIZONS
+from forecaster.core.target import GHI
 from forecaster.plant import power
 from forecaster.store.database import Store
 from forecaster.web.latest import latest_forecast
 
 UNITS: dict[str, Mapping[str, str]] = {
-    "forecast": {name: horizon.unit for name, horizon in HORIZONS.items()},
+    "forecast": {name: GHI.unit(horizon) for name, horizon in HORIZONS.items()},
     "power": power.UNITS,
 }
 """By product and horizon."""

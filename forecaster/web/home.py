@@ -13,6 +13,7 @@ from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY, hour_mark
 from forecaster.core.forecast import QUANTILES
 from forecaster.core.horizon import DAILY, HORIZONS, HOURLY
+from forecaster.core.target import GHI
 from forecaster.ingest.history import load_history
 from forecaster.pipeline.status import STALE_FORECAST, site_status, span
 from forecaster.plant.power import power_forecasts
@@ -55,11 +56,11 @@ def _show(store: Store, site: SiteSettings, now: int) -> _Shown | None:
     charts = {}
     if len(hours := rows[HOURLY.name]):
         history = load_history(store, site, since=issued - fans.LEAD_IN, until=min(hour_mark(now), issued + 2 * DAY))
-        charts["hourly"] = fans.hourly_fan(hours, zone, HOURLY.unit, fans.backdrop(history, hours))
+        charts["hourly"] = fans.hourly_fan(hours, zone, GHI.unit(HOURLY), fans.backdrop(history, hours))
         if site.plant:
             charts["power"] = fans.hourly_fan(power[power["horizon"] == HOURLY.name], zone, unit)
     if len(days := rows[DAILY.name]):
-        charts["daily"] = fans.period_boxes(days, zone, DAILY.unit)
+        charts["daily"] = fans.period_boxes(days, zone, GHI.unit(DAILY))
     # Night is zero by any method, so it says nothing about how the forecast was made.
     uncertain = table[table["cell"] >= 0]
     return _Shown(
@@ -85,7 +86,7 @@ def render(store: Store, config: Config, sites: Sequence[SiteSettings], page: in
         pages=pages,
         now=now,
         stale_after=STALE_FORECAST,
-        horizons=HORIZONS,
+        units={name: GHI.unit(horizon) for name, horizon in HORIZONS.items()},
         local=fans.local,
         span=span,
     )

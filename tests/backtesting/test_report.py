@@ -17,6 +17,7 @@ from forecaster.core.site import Site
 from forecaster.features.truth import observed
 from tests.support.browser import lay_out
 from tests.support.forecast_tables import table, weather
+from tests.support.weather import replacing
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -92,7 +93,7 @@ def test_references_use_only_what_had_arrived(horizon, delay, straddling):
     ghi = replace(history.hourly["ghi"], available_at=history.hourly["ghi"].available_at + straddling)
 
     def references(changed):
-        altered = replace(history, hourly={"ghi": replace(ghi, value=np.where(changed, ghi.value / 2, ghi.value))})
+        altered = replacing(history, hourly={"ghi": replace(ghi, value=np.where(changed, ghi.value / 2, ghi.value))})
         return gather(Evidence(altered, forecasts), horizon).rows[list(REFERENCES)].to_numpy()
 
     np.testing.assert_array_equal(references(ghi.available_at > issued), references(False))
@@ -109,7 +110,7 @@ def test_a_day_whose_sun_has_set_is_not_scored(evidence):
 def test_a_daily_only_site(tmp_path):
     edges = day_start(FIRST // DAY + np.arange(201), SITE.timezone)
     ghi = 0.5 * sun.over(SITE, edges[:-1], edges[1:]).ghi_clear
-    history = History(SITE, daily={"ghi": Series(edges[:-1], ghi, edges[1:])}, daily_only=True)
+    history = History(SITE, {"daily": {"ghi": Series(edges[:-1], ghi, edges[1:])}}, daily_only=True)
     forecasts = table(SITE, edges[100:130] + HOUR, ["daily", "monthly"])
     horizons = write_report(tmp_path, Evidence(history, forecasts))["horizons"]
     assert list(horizons) == ["daily", "monthly"]

@@ -16,11 +16,11 @@ from forecaster.ensemble.model import Model
 from forecaster.features.build import IssueTimes, build
 from forecaster.features.examples import training_issue_times
 from forecaster.features.spec import FeatureSpec, choose_inputs
-from forecaster.features.truth import daily_totals, observed
+from forecaster.features.truth import observed
 from forecaster.lifecycle.holdout import judge
 from forecaster.training.split import Split
 from forecaster.training.train import train
-from tests.support.weather import CHICAGO, FIRST, history, keeping
+from tests.support.weather import CHICAGO, FIRST, daily_totals, history, keeping, replacing
 
 UNTIL = FIRST + 300 * DAY
 
@@ -77,7 +77,7 @@ def test_a_renamed_weather_model_counts_as_missing_until_the_next_training(whole
 def test_a_site_with_daily_measurements_and_a_weather_model_earns_a_model():
     whole = history(410)
     runs = whole.nwp["model"]
-    seen = replace(
+    seen = replacing(
         whole, hourly={}, daily=by_day(whole), nwp={"model": replace(runs, values={"ghi": 1.2 * runs.values["ghi"]})}
     )
     model = trained(seen)
@@ -89,10 +89,10 @@ def test_a_site_with_daily_measurements_and_a_weather_model_earns_a_model():
 
 
 def test_an_hourly_sensor_that_comes_later_changes_no_earlier_issue(whole):
-    daily_only = replace(whole, hourly={}, daily=by_day(whole), nwp={}, daily_only=True)
+    daily_only = replacing(whole, hourly={}, daily=by_day(whole), nwp={}, daily_only=True)
     sensor = keeping(whole, lambda series: series.start >= UNTIL + 2 * DAY).hourly
     before = issued(Model(CHICAGO), daily_only, days=4)
-    after = issued(Model(CHICAGO), replace(daily_only, hourly=sensor, daily_only=False), days=4)
+    after = issued(Model(CHICAGO), replacing(daily_only, hourly=sensor, daily_only=False), days=4)
     early = f"issued <= {UNTIL + 2 * DAY}"
     assert before.query(early).equals(after.query(early))
     assert "hourly" in set(after["horizon"])
@@ -100,14 +100,14 @@ def test_an_hourly_sensor_that_comes_later_changes_no_earlier_issue(whole):
 
 def test_a_long_daily_record_or_a_stray_row_does_not_starve_the_hourly_model(whole):
     recent = keeping(whole, lambda series: series.start >= UNTIL - 60 * DAY)
-    assert Split.of(replace(recent, daily=by_day(whole), nwp={}), UNTIL).validation > UNTIL - 30 * DAY
+    assert Split.of(replacing(recent, daily=by_day(whole), nwp={}), UNTIL).validation > UNTIL - 30 * DAY
     ghi = whole.hourly["ghi"]
     stray = Series(np.append(0, ghi.start), np.append(99, ghi.value), np.append(HOUR, ghi.available_at))
-    assert len(np.unique(training_issue_times(replace(whole, hourly={"ghi": stray}), 0, UNTIL).issued)) >= 300 * 24
+    assert len(np.unique(training_issue_times(replacing(whole, hourly={"ghi": stray}), 0, UNTIL).issued)) >= 300 * 24
 
 
 def test_a_retired_source_s_delay_does_not_hold_back_later_days(whole):
-    once_slow = replace(whole, hourly={"ghi": replace(whole.hourly["ghi"], delay=5 * DAY)})
+    once_slow = replacing(whole, hourly={"ghi": replace(whole.hourly["ghi"], delay=5 * DAY)})
     assert daily_totals(once_slow, UNTIL).equals(daily_totals(whole, UNTIL))
 
 
@@ -119,7 +119,7 @@ def test_a_working_sensor_is_fresh_in_the_polar_night_and_its_dark_days_are_not_
 
 
 def test_an_operator_s_variable_cannot_take_the_name_of_an_input(whole):
-    seen = replace(whole, hourly={**whole.hourly, "clear_sky": whole.hourly["relative_humidity"]})
+    seen = replacing(whole, hourly={**whole.hourly, "clear_sky": whole.hourly["relative_humidity"]})
     features = build(seen, choose_inputs(seen, UNTIL), IssueTimes.at(np.array([UNTIL])), [HOURLY])[HOURLY]
     assert len(set(features.names)) == len(features.names)
     assert "[clear_sky]" in features.names

@@ -13,10 +13,12 @@ from forecaster.core.errors import InputError
 from forecaster.core.forecast import QUANTILES
 from forecaster.core.history import Runs
 from forecaster.core.horizon import DAILY, MONTHLY
+from forecaster.core.target import GHI
 from forecaster.estimation.estimates import Question, estimate
 from forecaster.estimation.explanation import explain
 from forecaster.estimation.same_period import from_radiation, weather
 from tests.support.members import START, daily_history, daily_weather, hourly_history, measured
+from tests.support.weather import replacing
 
 SETTINGS = TrainingSettings(device="cpu", recipes=[{"member": "network", "settings": {"copies": 2}}])
 GAP = slice(700, 1100)
@@ -24,7 +26,7 @@ ASKED = Question(DAILY, "network", (START + GAP.start * DAY, START + GAP.stop * 
 
 
 def scores(table, truth):
-    truth = truth * DAILY.per_watt
+    truth = truth * GHI.per_watt(DAILY)
     return np.sqrt(np.mean((table["mean"] - truth) ** 2)), np.mean((table.q05 <= truth) & (truth <= table.q95))
 
 
@@ -72,11 +74,11 @@ def test_months_are_estimated_from_a_monthly_predictor():
     start, values = daily_weather(5844)
     months = weather(daily_history(start, values), MONTHLY)
     cloud = measured(months.edges[:-1], 1 - months.measured / months.clear_sky, 31 * DAY)
-    history = replace(daily_history(start, {"ghi": values["ghi"]}), monthly={"cloud_fraction": cloud})
+    history = replacing(daily_history(start, {"ghi": values["ghi"]}), monthly={"cloud_fraction": cloud})
     table = estimate(history, Question(MONTHLY, "gaussian-process", (months.edges[-25], None)), SETTINGS).table
     assert table["start"].tolist() == months.edges[-25:-1].tolist()
     usual = months.clear_sky[-24:] * np.mean(months.measured / months.clear_sky)
-    assert scores(table, months.measured[-24:])[0] < 0.5 * DAILY.per_watt * np.std(usual - months.measured[-24:])
+    assert scores(table, months.measured[-24:])[0] < 0.5 * GHI.per_watt(DAILY) * np.std(usual - months.measured[-24:])
 
 
 def test_hours_and_the_newest_model_run_make_a_days_predictors():

@@ -13,8 +13,8 @@ from forecaster.features.examples import examples, training_issue_times
 from forecaster.features.modes import ModeCache
 from forecaster.features.past import LOOKBACK
 from forecaster.features.spec import FeatureSpec, choose_inputs
-from forecaster.features.truth import daily_totals, observed_watts
-from tests.support.weather import CHICAGO, FIRST, history, keeping
+from forecaster.features.truth import observed_watts
+from tests.support.weather import CHICAGO, FIRST, daily_totals, history, keeping
 
 
 def at(whole, time, horizon, spec=None):
@@ -121,7 +121,7 @@ def test_a_missing_hour_is_never_zero():
 def test_a_site_with_no_data_has_missing_inputs_and_whole_modes():
     features = at(History(CHICAGO), FIRST, HOURLY, FeatureSpec({"temp_air": 5.0}, nwp={"gone": ["temp_air"]}))
     assert np.isnan(features.column("index_1h_ago")).all()
-    assert np.isnan(features.column("gone:temp_air")).all()
+    assert np.isnan(features.column("nwp1:temp_air")).all()
     assert not features.periods.fresh.any()
     assert np.isfinite(features.modes).all()
 

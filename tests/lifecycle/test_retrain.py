@@ -39,7 +39,7 @@ def write_weather(folder, days=DAYS):
     chance = np.random.default_rng(0)
     sky = np.repeat(chance.choice([0.3, 0.9], days + 1), 24) + chance.normal(0, 0.03, days * 24 + 24)
     ghi = sky[:-24] * sun.hourly(PLACE, int(start[0]), len(start)).ghi_clear
-    history = History(PLACE, {"ghi": Series(start, ghi, start + HOUR)})
+    history = History(PLACE, {"hourly": {"ghi": Series(start, ghi, start + HOUR)}})
     write_observed(folder, history, temp_air=(15 + 10 * sky[24:]).round(2))
 
 

@@ -54,7 +54,9 @@ def test_serves_every_horizon_with_any_input_missing(name, horizon, hasty):
     member, features = small(name).fit(rows, QUICK), rows.features
     assert np.isnan(features.matrix()).any()
     assert_quantiles(member.predict(features), len(rows))
-    blank = replace(features, local=features.period_inputs * np.nan, context=features.issue_inputs * np.nan)
+    blank = replace(
+        features, period_inputs=features.period_inputs * np.nan, issue_inputs=features.issue_inputs * np.nan
+    )
     assert_quantiles(member.predict(blank), len(rows))
     assert_quantiles(member.predict(features.take(slice(0))), 0)
 
@@ -114,6 +116,6 @@ def test_inputs_that_follow_the_season_wait_for_a_year(days, seen):
     until = weather.FIRST + days * DAY
     moments = IssueTimes.at(np.arange(weather.FIRST, until, 31 * HOUR))
     names = set(learnable(build(history, choose_inputs(history, until), moments, [HOURLY])[HOURLY]))
-    seasonal = {"season_sin", "index_mean_30d", "relative_humidity", "model:temp_air"}
+    seasonal = {"season_sin", "index_mean_30d", "relative_humidity", "nwp1:temp_air"}
     assert seasonal & names == (seasonal if seen else set())
-    assert {"index_1h_ago", "relative_humidity_anomaly", "model:temp_air_change"} <= names
+    assert {"index_1h_ago", "relative_humidity_anomaly", "nwp1:temp_air_change"} <= names

@@ -11,6 +11,7 @@ from forecaster.core.history import History, Runs, Series
 from forecaster.monitoring import drift, drift_inputs, drift_sensor
 from forecaster.monitoring.drift import Check, Daily
 from tests.support.versions import PLACE
+from tests.support.weather import replacing
 
 YEAR = range(parse_time("2023-01-01") // DAY, parse_time("2024-01-01") // DAY)
 
@@ -21,7 +22,7 @@ def real(data, name):
     frame.index = to_seconds(pd.to_datetime(frame.index))
     known = {name: frame[name].dropna() for name in frame}
     hourly = {n: Series(v.index.to_numpy() - HOUR, v.to_numpy(float), v.index.to_numpy()) for n, v in known.items()}
-    return History(load_config(folder / "site.toml").sites[0].site, hourly)
+    return History(load_config(folder / "site.toml").sites[0].site, {"hourly": hourly})
 
 
 def raised(check, days):
@@ -47,7 +48,7 @@ def test_a_change_of_gain_is_caught_in_every_season(data, gain, within):
     ghi = history.hourly["ghi"]
     for first in YEAR[10::90]:
         faulty = replace(ghi, value=ghi.value * np.where(ghi.start >= first * DAY, gain, 1))
-        clear = drift_sensor.clear_days(replace(history, hourly={"ghi": faulty}))
+        clear = drift_sensor.clear_days(replacing(history, hourly={"ghi": faulty}))
         (alarm,) = raised(lambda day, clear=clear: drift_sensor.check(clear, day), range(first - 5, first + within + 1))
         assert alarm.since > first * DAY
         assert ("reads -" if gain < 1 else "reads +") in alarm.detail

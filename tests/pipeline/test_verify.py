@@ -113,7 +113,7 @@ def test_bad_forecasts_need_a_person(store, config, site):
 def test_a_dead_pyranometer_in_a_live_logger_needs_a_person(config, site, tmp_path):
     ghi = WEATHER.hourly["ghi"]
     dead = Series(ghi.start, np.where(ghi.start < NOW - 4 * DAY, ghi.value, np.nan), ghi.available_at)
-    write_observed(tmp_path, History(PLACE, {"ghi": dead}), temp_air=20 + np.sin(ghi.start / 5000))
+    write_observed(tmp_path, History(PLACE, {"hourly": {"ghi": dead}}), temp_air=20 + np.sin(ghi.start / 5000))
     with Store(config.state_dir) as store:
         ingest(store, site, NOW)
         issue_daily(store, since=NOW)

@@ -11,11 +11,12 @@ from forecaster.core.clock import DAY, HOUR
 from forecaster.core.forecast import LEVELS, QUANTILES
 from forecaster.core.history import History, Series
 from forecaster.core.horizon import HORIZONS
+from forecaster.core.target import GHI
 
 
 def periods(horizon, issues, zone):
     """Return the edges, (issues, steps + 1), of the periods of each issue."""
-    steps = np.arange(HORIZONS[horizon].steps + 1)
+    steps = np.arange(HORIZONS[horizon].count + 1)
     if horizon == "hourly":
         return issues[:, None] + HOUR * steps
     days = local_day(issues, zone)[:, None]
@@ -28,8 +29,8 @@ def table(site, issues, horizons=("hourly", "daily", "monthly"), index=(0.2, 1.0
     issues, parts = np.atleast_1d(issues), []
     for name in horizons:
         edges = periods(name, issues, site.timezone)
-        start, end, steps = edges[:, :-1].ravel(), edges[:, 1:].ravel(), HORIZONS[name].steps
-        clear = sun.over(site, start, end).ghi_clear * HORIZONS[name].per_watt
+        start, end, steps = edges[:, :-1].ravel(), edges[:, 1:].ravel(), HORIZONS[name].count
+        clear = sun.over(site, start, end).ghi_clear * GHI.per_watt(HORIZONS[name])
         issued = np.repeat(issues, steps)
         values = {"mean": np.mean(index)} | dict(zip(QUANTILES, np.interp(LEVELS, (0, 1), index), strict=True))
         labels = {"site": site.name, "horizon": name, "issued": issued, "start": start, "end": end}
@@ -47,4 +48,4 @@ def weather(site, first, days, delay=0):
     start = first + HOUR * np.arange(days * DAY // HOUR)
     noise = lfilter([0.6], [1, -0.8], np.random.default_rng(0).normal(size=len(start)))
     ghi = (0.2 + 0.8 * ndtr(noise)) * sun.hourly(site, first, len(start)).ghi_clear
-    return History(site, hourly={"ghi": Series(start, ghi, start + HOUR + delay, delay)})
+    return History(site, {"hourly": {"ghi": Series(start, ghi, start + HOUR + delay, delay)}})

@@ -31,7 +31,9 @@ def hourly_history(days):
     start = START + HOUR * np.arange(hours)
     ghi = sun.hourly(SITE, START, hours).ghi_clear * (0.65 - 0.25 * cloud).clip(0.1, 1.05)
     humidity = 60 + 10 * cloud + np.random.default_rng(2).normal(size=hours)
-    return History(SITE, {"ghi": measured(start, ghi, HOUR), "relative_humidity": measured(start, humidity, HOUR)})
+    return History(
+        SITE, {"hourly": {"ghi": measured(start, ghi, HOUR), "relative_humidity": measured(start, humidity, HOUR)}}
+    )
 
 
 def daily_weather(days):
@@ -49,7 +51,7 @@ def daily_weather(days):
 
 def daily_history(start, variables):
     daily = {name: measured(start, values, DAY) for name, values in variables.items()}
-    return History(SITE, daily=daily, daily_only=True)
+    return History(SITE, {"daily": daily}, daily_only=True)
 
 
 @cache

@@ -76,7 +76,7 @@ def _model_of_every_member(whole):
     model = train(whole, LAST_ISSUE, TrainingSettings(memd="fixed", recipes=recipes), "standard")
     issue_times = IssueTimes.hourly(LAST_ISSUE - 20 * DAY, LAST_ISSUE - 19 * DAY)
     rows = examples(whole, model.spec, issue_times, [HOURLY], LAST_ISSUE)[HOURLY]
-    rows = replace(rows, features=rows.features.only(["lead", "clear_sky", "model:index", "index_1h_ago"]))
+    rows = replace(rows, features=rows.features.only(["lead", "clear_sky", "nwp1:index", "index_1h_ago"]))
     others = {name: member_class(name)(_tiny(name)) for name in MEMBERS if name not in model.members["hourly"]}
     fitted = {name: member.fit(rows, Options(device="cpu", work=0.02)) for name, member in others.items()}
     model.members = {**model.members, "hourly": {**model.members["hourly"], **fitted}}

@@ -1,12 +1,19 @@
 """Made-up but lifelike histories, with a weather model that knows something."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
 from forecaster.core import sun
 from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.history import History, Runs, Series
+from forecaster.core.horizon import DAILY
 from forecaster.core.site import Site
+from forecaster.core.step import DAYS
+from forecaster.core.target import GHI
+from forecaster.features.truth import observed_watts
 
 CHICAGO = Site("chicago", 41.9, -87.6, 180, "America/Chicago")
 FIRST = parse_time("2023-01-01")
@@ -30,7 +37,7 @@ def history(days, site=CHICAGO, first=FIRST, delay=0, nwp=True, index=None):
     }
     runs = Runs(np.repeat(first + DAY * np.arange(days), 60), start[hours], modelled, 8 * HOUR)
     hourly = {"ghi": measured(ghi), "relative_humidity": measured(60 + 10 * cloud + random.normal(size=len(start)))}
-    return History(site, hourly, nwp={"model": runs} if nwp else {})
+    return History(site, {"hourly": hourly}, nwp={"model": runs} if nwp else {})
 
 
 def keeping(whole, measured=lambda series: series.start > 0, modelled=lambda runs: runs.start > 0):
@@ -43,4 +50,17 @@ def keeping(whole, measured=lambda series: series.start > 0, modelled=lambda run
         kept = modelled(runs)
         values = {variable: values[kept] for variable, values in runs.values.items()}
         nwp[name] = Runs(runs.run_time[kept], runs.start[kept], values, runs.delay)
-    return History(whole.site, hourly, nwp=nwp)
+    return History(whole.site, {"hourly": hourly}, nwp=nwp)
+
+
+def replacing(whole, **changes):
+    """As `dataclasses.replace`, but the name of a step stands for its series."""
+    series = {step: changes.pop(step) for step in ("hourly", "daily", "monthly") if step in changes}
+    return replace(whole, series={**whole.series, **series}, **changes)
+
+
+def daily_totals(whole, as_of):
+    """Return `start`, `end` and `ghi` in MJ/m² for each complete local day."""
+    edges = DAYS.edges(*whole.hourly["ghi"].start[[0, -1]], whole.site.timezone)
+    ghi = observed_watts(whole, DAILY, edges[:-1], as_of) * GHI.per_watt(DAILY)
+    return pd.DataFrame({"start": edges[:-1], "end": edges[1:], "ghi": ghi}).dropna().reset_index(drop=True)

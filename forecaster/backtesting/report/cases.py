@@ -9,11 +9,11 @@ import pandas as pd
 from forecaster.backtesting.report.evidence import Evidence
 from forecaster.core import sun
 from forecaster.core.arrays import Bools, Floats, Ints, Times
-from forecaster.core.calendar import day_start, first_day, local_day, month_of
-from forecaster.core.clock import HINDSIGHT, HOUR, hour_mark
+from forecaster.core.clock import DAY, HINDSIGHT
 from forecaster.core.forecast import QUANTILES
 from forecaster.core.history import History
-from forecaster.core.horizon import HOURLY, MONTHLY, Horizon
+from forecaster.core.horizon import Horizon
+from forecaster.core.step import DAYS, HOURS, MONTHS
 from forecaster.features.truth import available_from, observed_watts
 from forecaster.scores.probabilistic import crps
 from forecaster.scores.references import Cliper, ch_peen, persistence
@@ -21,8 +21,7 @@ from forecaster.scores.references import Cliper, ch_peen, persistence
 REFERENCES = ("persistence", "cliper", "climatology")
 
 _DAYLIGHT_HEIGHT = np.cos(np.radians(85))
-_LEAST_HOURLY_SCALE = 30.0
-"""W/m². Dividing by a dimmer clear sky would make the index of dawn wild."""
+"""Published scores count the periods with the sun above 5°, so these do too, and not by `DAYLIGHT`."""
 _LEAST_DAILY_CLEAR = 1.0
 """Mean W/m² below which a day or month is polar night."""
 _CLIMATE_LEVELS = (np.arange(100) + 0.5) / 100
@@ -58,39 +57,33 @@ class _Record:
 
 
 def _blocks(times: Times, horizon: Horizon, zone: str) -> Ints:
-    days = local_day(times, zone)
-    return month_of(days) if horizon is MONTHLY else days
-
-
-def _edges(first: int, last: int, horizon: Horizon, zone: str) -> Times:
-    if horizon is HOURLY:
-        return np.arange(hour_mark(first), last + 2 * HOUR, HOUR)
-    low, high = _blocks(np.array([first, last]), horizon, zone)
-    blocks = np.arange(low, high + 2)
-    return day_start(first_day(blocks) if horizon is MONTHLY else blocks, zone)
+    return (DAYS if horizon.step.intraday else horizon.step).number(times, zone)
 
 
 def _record(history: History, horizon: Horizon, starts: Times) -> _Record:
-    groups = (history.hourly,) if horizon is HOURLY else (history.hourly, history.daily, history.monthly)
-    series = [group["ghi"] for group in groups if "ghi" in group and len(group["ghi"].start)]
+    step, per_watt = horizon.step, history.target.per_watt(horizon)
+    measured_at = [step] if step.intraday else [HOURS, DAYS, MONTHS]
+    series = [found for each in measured_at if (found := history.measured(each)) and len(found.start)]
     first = min([starts.min(), *(measured.start[0] for measured in series)])
-    edges = _edges(int(first), int(starts.max()), horizon, history.site.timezone)
+    edges = step.edges(int(first), int(starts.max()), history.site.timezone)
     start = edges[:-1]
     watts = observed_watts(history, horizon, start, HINDSIGHT).astype(float)
     clear = sun.over(history.site, start, edges[1:]).ghi_clear
     slot: Ints
-    if horizon is HOURLY:
-        counts = sun.over(history.site, start + HOUR // 2, start + HOUR // 2).cos_zenith > _DAYLIGHT_HEIGHT
-        scale, slot = clear.clip(_LEAST_HOURLY_SCALE), start // HOUR % 24
+    if step.intraday:
+        counts = (
+            sun.over(history.site, start + step.seconds // 2, start + step.seconds // 2).cos_zenith > _DAYLIGHT_HEIGHT
+        )
+        scale, slot = clear.clip(step.least_divisor), start % DAY // step.seconds
     else:
         counts = clear > _LEAST_DAILY_CLEAR
-        scale, slot = clear.clip(_LEAST_DAILY_CLEAR), month_of(local_day(start, history.site.timezone)) % 12
+        scale, slot = clear.clip(_LEAST_DAILY_CLEAR), MONTHS.number(start, history.site.timezone) % 12
     index = np.where(counts, (watts / scale).clip(0, 2), np.nan)
     known = edges[1:] + (series[0].delay if series else 0)
-    if horizon is not MONTHLY:
+    if step.seconds <= DAY:
         # Rows that straddle the hour marks complete an hour only after its end.
         known = np.where(np.isnan(watts), known, np.maximum(known, available_from(history, horizon, start)))
-    return _Record(edges, watts * horizon.per_watt, scale * horizon.per_watt, index, slot, np.maximum.accumulate(known))
+    return _Record(edges, watts * per_watt, scale * per_watt, index, slot, np.maximum.accumulate(known))
 
 
 def _references(record: _Record, first_issue: int, issued: Times, period: Ints) -> dict[str, Floats]:
@@ -118,7 +111,7 @@ def gather(evidence: Evidence, horizon: Horizon) -> Cases:
     record = _record(evidence.history, horizon, starts)
     period = np.searchsorted(record.edges, starts)
     counts = ~np.isnan(record.index[period])
-    if horizon is not HOURLY:
+    if not horizon.step.intraday:
         # Once the sun has set, today's total is a measurement and no forecast.
         counts &= table["cell"].to_numpy()[places] >= 0
     places, starts, period = places[counts], starts[counts], period[counts]
@@ -129,7 +122,7 @@ def gather(evidence: Evidence, horizon: Horizon) -> Cases:
         observed=observed,
         previous=np.r_[np.nan, record.observed][period],
         crps=crps(rows[list(QUANTILES)].to_numpy(float), observed),
-        month=_blocks(starts, MONTHLY, zone) % 12,
+        month=MONTHS.number(starts, zone) % 12,
         block=_blocks(starts, horizon, zone),
         issue_block=_blocks(issued, horizon, zone),
         **_references(record, table["issued"].min(), issued, period),

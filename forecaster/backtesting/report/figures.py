@@ -14,7 +14,7 @@ from forecaster.charts import fans
 from forecaster.charts.plot import Plot, Tick, round_ticks
 from forecaster.charts.templates import amount
 from forecaster.core.forecast import LEVELS
-from forecaster.core.horizon import DAILY, HOURLY, Horizon
+from forecaster.core.horizon import Horizon
 
 COLOURS = 8
 _MOST_BOXES = 366
@@ -42,22 +42,20 @@ def _chosen_issues(cases: Cases, last_issue: int) -> dict[int, str]:
 
 def examples(evidence: Evidence, horizon: Horizon, cases: Cases) -> Iterator[Example]:
     table, zone = evidence.forecasts, evidence.history.site.timezone
-    table = table[table["horizon"] == horizon.name]
-    if horizon is HOURLY:
+    table, unit = table[table["horizon"] == horizon.name], evidence.history.target.unit(horizon)
+    if horizon.step.intraday:
         for issued, title in _chosen_issues(cases, table["issued"].max()).items():
             rows = table[table["issued"] == issued].sort_values("start")
             loss = cases.rows["crps"][cases.rows["issued"] == issued].mean()
-            detail = f"{fans.local(issued, zone, '%d %B %Y, %H:%M')}; CRPS {amount(loss)} {horizon.unit}"
-            yield Example(
-                title, detail, fans.hourly_fan(rows, zone, horizon.unit, fans.backdrop(evidence.history, rows))
-            )
+            detail = f"{fans.local(issued, zone, '%d %B %Y, %H:%M')}; CRPS {amount(loss)} {unit}"
+            yield Example(title, detail, fans.hourly_fan(rows, zone, unit, fans.backdrop(evidence.history, rows)))
         return
     rows = _first_word(table[table["step"] == 2]).tail(_MOST_BOXES)
     if len(rows):
         outcomes = _first_word(cases.rows).set_index("start")["observed"].reindex(rows["start"]).to_numpy()
-        period = "day" if horizon is DAILY else "month"
+        period = horizon.step.noun
         detail = f"as first forecast the {period} before"
-        yield Example(f"Each {period}", detail, fans.period_boxes(rows, zone, horizon.unit, outcomes))
+        yield Example(f"Each {period}", detail, fans.period_boxes(rows, zone, unit, outcomes))
 
 
 def _first_word(rows: pd.DataFrame) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from forecaster.backtesting.report.evidence import Evidence
 from forecaster.backtesting.report.scoring import SEASONS, Scores, score
 from forecaster.charts.fans import local
 from forecaster.charts.templates import environment
-from forecaster.core.horizon import HORIZONS
+from forecaster.core.horizon import HORIZONS, steps
 
 
 def write_report(folder: Path, evidence: Evidence) -> Scores:
@@ -26,6 +26,7 @@ def write_report(folder: Path, evidence: Evidence) -> Scores:
         examples={name: list(figures.examples(evidence, HORIZONS[name], cases[name])) for name in cases},
         figures=figures,
         seasons=SEASONS,
+        steps=steps(),
         local=local,
     )
     (folder / "report.html").write_text(page, "utf-8")

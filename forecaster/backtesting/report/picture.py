@@ -7,6 +7,7 @@ from forecaster.charts.fans import backdrop, local
 from forecaster.core.clock import HOUR
 from forecaster.core.history import History
 from forecaster.core.horizon import HOURLY
+from forecaster.core.target import GHI
 
 _SUN, _INK, _SOFT, _RULE = "#e07b00", "#1c2430", "#5d6775", "#e5e3dc"
 
@@ -35,7 +36,7 @@ def draw_fan(path: Path, history: History, forecasts: pd.DataFrame) -> None:
     axes.xaxis.set_major_locator(dates.HourLocator((0, 12), tz=zone))
     axes.xaxis.set_major_formatter(dates.DateFormatter("%H:%M\n%a %d %b", tz=zone))
     axes.set(
-        xlabel=f"local time, {site.timezone}", ylabel=f"global radiation, {HOURLY.unit}", xmargin=0, ylim=(0, None)
+        xlabel=f"local time, {site.timezone}", ylabel=f"global radiation, {GHI.mean_unit}", xmargin=0, ylim=(0, None)
     )
     title = f"{site.name}: issued {local(issued, site.timezone, '%d %B %Y, %H:%M')}"
     axes.set_title(title, loc="left", fontweight="bold", color=_INK, parse_math=False)

@@ -13,6 +13,7 @@ from forecaster.core.arrays import Floats
 from forecaster.core.clock import iso
 from forecaster.core.forecast import LEVELS, QUANTILES
 from forecaster.core.horizon import HORIZONS, Horizon
+from forecaster.core.target import GHI
 from forecaster.scores import point, probabilistic
 from forecaster.scores.significance import diebold_mariano
 
@@ -103,9 +104,9 @@ def _group_scores(cases: Cases) -> Scores:
 
 
 def _horizon_scores(horizon: Horizon, methods: pd.Series, cases: Cases) -> Scores:
-    group = np.searchsorted([last for _, last in horizon.lead_groups], cases.rows["step"])
+    group = horizon.lead_group(cases.rows["step"].to_numpy())
     return {
-        "unit": horizon.unit,
+        "unit": GHI.unit(horizon),
         "rows": len(methods),
         "scored": len(cases.rows),
         "methods": methods.value_counts().loc[lambda count: count > 0].to_dict(),

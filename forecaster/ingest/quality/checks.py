@@ -21,8 +21,10 @@ MEMORY = _LOOKBACK + autoencoder.MEMORY
 """A value bears on no flag later than this."""
 
 _BRIGHTEST_SUN = 1415.0
+"""W/m² above the atmosphere at perihelion."""
 HIGH_SUN = 150.0
 """The clear-sky W/m² below which the clear-sky index says more about the horizon than about the sky or the sensor."""
+# Judgements, wide enough that sound stations are seldom flagged: docs/quality.md gives the rates.
 _NIGHT_OFFSET = 30.0
 _STUCK_HOURS = {"temp_air": 18, "temp_dew": 24, "pressure": 36, "relative_humidity": 48, "wind_speed": 72}
 _SPIKES = {"temp_air": 22.0, "temp_dew": 35.0, "pressure": 3000.0}
@@ -57,6 +59,16 @@ def flag_hours(site: Site, hourly: dict[str, Entries], since: int) -> None:
         entries["flags"][fresh] = flags[fresh]
         if variable == "ghi":
             _flag_anomalies(site, whole, since)
+
+
+def flag_parts(site: Site, variable: str, entries: Entries) -> None:
+    """Flag parts of hours, which are held against wider limits than hours: a cloud's edge can add to the sun."""
+    outside = _outside_limits(variable, entries["value"], None, entries["start"])
+    if variable == "ghi":
+        zenith = np.degrees(np.arccos(sun.over(site, entries["start"], entries["end"]).cos_zenith.clip(0, 1)))
+        value = np.nan_to_num(entries["value"]).clip(0)
+        outside |= ~irradiance.check_ghi_limits_qcrad(value, zenith, _BRIGHTEST_SUN, limits="physical")
+    entries["flags"] |= outside * np.uint16(Flag.LIMITS)
 
 
 def flag_periods(site: Site, variable: str, entries: Entries) -> None:

@@ -8,16 +8,15 @@ import numpy as np
 from forecaster.config.quality import QualitySettings
 from forecaster.config.sources.base import SourceSettings
 from forecaster.core.arrays import Bools, Floats, Ints, Times
-from forecaster.core.clock import DAY
 from forecaster.core.history import Series
 from forecaster.core.site import Site
+from forecaster.core.step import Step
 from forecaster.core.variables import RADIATION
 from forecaster.ingest.quality.entries import Entries, Flag
 
-PATIENCE = {"hourly": 3 * DAY, "daily": 7 * DAY, "monthly": 93 * DAY}
-"""A source that has given nothing usable for this long is no longer waited for."""
 _NEVER = np.iinfo(np.int64).max
 _TOLERANCE_WATTS, _TOLERANCE_SHARE = 30.0, 0.15
+"""Several times what two sound pyranometers differ by; a judgement."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Choice:
     """Of every period, those that count at any sensor."""
 
 
-def choose(site: Site, quality: QualitySettings, step: str, variable: str, sensors: Sequence[Sensor]) -> Choice:
+def choose(site: Site, quality: QualitySettings, step: Step, variable: str, sensors: Sequence[Sensor]) -> Choice:
     """Take the first usable value to come, where a source's turn comes only once those before it were due."""
     if variable in RADIATION:
         sensors = sorted(sensors, key=lambda sensor: sensor.source.backup)
@@ -68,7 +67,7 @@ def choose(site: Site, quality: QualitySettings, step: str, variable: str, senso
             due = end.copy()
             due[place] = entries["due"]
             heard = np.sort(entries["known"][usable]) + delay
-            awaited = heard.searchsorted(end, "right") > heard.searchsorted(end - PATIENCE[step], "right")
+            awaited = heard.searchsorted(end, "right") > heard.searchsorted(end - step.patience, "right")
             turn = np.where(awaited, np.maximum(turn, due + delay), turn)
     chosen = known != _NEVER
     delay = max(sensor.source.delay for sensor in sensors)

@@ -8,7 +8,7 @@ from safetensors.numpy import load_file, save_file
 
 from forecaster.core.arrays import Floats
 from forecaster.features.table import Examples, Features
-from forecaster.models.base import Options, draw, lead_groups
+from forecaster.models.base import Options, draw
 from forecaster.models.neural import moments
 from forecaster.models.point import PointMember
 from forecaster.models.published.regressors import Arrays, in_pieces
@@ -37,7 +37,7 @@ class TabularMember(PointMember[Arrays]):
         return {"moments": moments(examples.features.take(slice(None, None, 1 + len(examples) // 50_000)).matrix())}
 
     def _fit_point(self, examples: Examples, unseen: Examples, options: Options) -> Arrays:
-        fitted, groups = self._begin(examples, options), lead_groups(examples.features)
+        fitted, groups = self._begin(examples, options), examples.features.lead_group
         most = round(self.settings["rows"] * float(np.clip(options.work, _LEAST_SHARE, 1)))
         for group in range(len(examples.features.horizon.lead_groups)):
             options.check_time()
@@ -48,7 +48,7 @@ class TabularMember(PointMember[Arrays]):
         return fitted
 
     def _predict_point(self, regressor: Arrays, features: Features) -> Floats:
-        point, groups = np.empty(len(features)), lead_groups(features)
+        point, groups = np.empty(len(features)), features.lead_group
         for group in np.unique(groups):
             table = self._table(regressor, features.take(groups == group))
             point[groups == group] = in_pieces(self._predict_table, under(regressor, f"{group}/"), table)
