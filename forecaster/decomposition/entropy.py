@@ -6,7 +6,7 @@ from scipy.special import entr
 from forecaster.core.arrays import Floats
 
 SLOW_PERIOD = 32
-"""A mode whose cycles last more samples than this counts as part of the trend."""
+"""A mode whose cycles last more samples than this counts as part of the trend. A judgement, not tuned."""
 
 
 def permutation_entropy(series: Floats) -> Floats:

@@ -11,18 +11,30 @@ from forecaster.decomposition.settings import DecompositionError, MemdSettings
 from forecaster.decomposition.sifting import sift_windows
 
 WINDOWS_PER_TASK = 64
+"""Bounds the memory of one thread's task, and changes no result."""
 SHORTEST_OSCILLATION = 5
 """The fewest samples that can hold the three extrema that envelopes need."""
 
 
 def decompose(x: ArrayLike, directions: int = 64, max_imfs: int = 5, siftings: int | None = 8) -> Floats:
-    """Split a signal of shape (samples, channels) into modes of shape (`max_imfs` + 1, samples, channels).
-
-    The fastest mode is first and the residue last; slots for which the signal has no mode are zero, and all sum to
-    `x`. Each mode is sifted `siftings` times or, if that is None, until a sifting removes under 0.1% of its energy
-    (100 times at most). Channels count by their size, so standardise those in different units first.
+    """Split a multichannel signal into oscillating modes on shared time scales (MEMD).
 
     A mode's value at any time depends on later samples. To forecast, decompose only what was known at the time.
+
+    Args:
+        x: (samples, channels), evenly spaced and without gaps. Channels count by their size, so standardise those in
+            different units first. One channel gives plain EMD.
+        directions: How many directions the channels are projected on, to find their envelopes.
+        max_imfs: The number of slots for modes, not counting the residue.
+        siftings: How often each mode is sifted. With None, it is sifted until a pass removes under 0.1% of its energy,
+            100 times at most.
+
+    Returns:
+        (`max_imfs` + 1, samples, channels) of float64, in the units of `x`, summing to `x` over the first axis. The
+        fastest mode is first and the residue last. A slot for which the signal has no mode is zero.
+
+    Raises:
+        ValueError: `x` has another shape or a missing value, or a setting is out of range. It is a ForecasterError too.
     """
     if siftings is None:
         settings = MemdSettings(directions, max_imfs, siftings=100, tolerance=1e-3)
@@ -33,10 +45,16 @@ def decompose(x: ArrayLike, directions: int = 64, max_imfs: int = 5, siftings: i
 
 
 def decompose_windows(windows: ArrayLike, settings: MemdSettings, *, threads: int | None = None) -> Floats:
-    """Decompose each of (windows, samples, channels) alone, into (windows, `max_imfs` + 1, samples, channels).
+    """Decompose many windows, each as if it were alone: its modes depend neither on its batch nor on `threads`.
 
-    A window's modes do not depend on its batch or on `threads`, which defaults to OMP_NUM_THREADS or else every core.
-    The work is in double precision; the result is float32 if the windows are.
+    Args:
+        windows: (windows, samples, channels), without gaps.
+        settings: How each is sifted, and into how many slots.
+        threads: By default OMP_NUM_THREADS, or else every core.
+
+    Returns:
+        (windows, `max_imfs` + 1, samples, channels), in the windows' units and laid out as by `decompose`. The work is
+        in double precision; the result is float32 if the windows are.
     """
     signals = _checked(windows, ("window", "sample", "channel"))
     modes = np.empty((len(signals), settings.max_imfs + 1, *signals.shape[1:]), signals.dtype)

@@ -4,8 +4,9 @@ Envelopes are never evaluated one by one. Each is a piecewise cubic with knots o
 enough to add up, knot by knot, the jumps in their cubic and square terms, and to integrate once for all of them.
 An envelope then costs its number of knots, not its number of samples.
 
-Channels are interpolated in groups of LANES. The kernels allocate nothing and use no array expressions, so they compile
-quickly and need no reference counting. Indices are cast to unsigned, which spares numba's check for negative ones.
+Channels are interpolated in groups of SIMD_WIDTH. The kernels allocate nothing and use no array expressions, so they
+compile quickly and need no reference counting. Indices are cast to unsigned, which spares numba's check for negative
+ones.
 """
 
 from collections.abc import Callable
@@ -18,10 +19,11 @@ from forecaster.core.arrays import Floats, Ints
 from forecaster.core.compiled import compiled
 from forecaster.decomposition.directions import hammersley_directions
 from forecaster.decomposition.settings import MemdSettings
-from forecaster.decomposition.simd import LANES, load, store
+from forecaster.decomposition.simd import SIMD_WIDTH, load, store
 
 BLOCK = 64
-"""Integration restarts from exact values this often, because its rounding error grows with the cube of the distance."""
+"""Integration restarts from exact values this often, because its rounding error grows with the cube of the distance.
+The length is a judgement."""
 MIRRORED = 4
 """Extrema reflected past each end: two for each envelope."""
 
@@ -33,7 +35,7 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 def sift_windows(windows: Floats, modes: Floats, settings: MemdSettings) -> None:
     """Fill `modes`, (windows, slots, samples, channels) of zeros, from centred windows of moderate size."""
     _, samples, channels = windows.shape
-    groups, knots = -(-channels // LANES), samples // 2 + MIRRORED + 2
+    groups, knots = -(-channels // SIMD_WIDTH), samples // 2 + MIRRORED + 2
     _sift_windows(
         windows,
         hammersley_directions(settings.directions, channels),
@@ -45,18 +47,18 @@ def sift_windows(windows: Floats, modes: Floats, settings: MemdSettings) -> None
         settings.max_extrema,
         np.zeros((channels, samples)),
         np.zeros((channels, samples)),
-        np.zeros((groups * samples, LANES)),
+        np.zeros((groups * samples, SIMD_WIDTH)),
         np.zeros(samples),
         np.zeros(samples + 2, np.int64),
         np.zeros(knots, np.int64),
         np.zeros(knots, np.int64),
         np.zeros(knots),
         np.zeros(knots),
-        np.zeros((knots, LANES)),
-        np.zeros((knots, LANES)),
-        np.zeros((knots, LANES)),
-        np.zeros((groups * samples * 2, LANES)),
-        np.zeros((groups * (samples // BLOCK + 1) * 4, LANES)),
+        np.zeros((knots, SIMD_WIDTH)),
+        np.zeros((knots, SIMD_WIDTH)),
+        np.zeros((knots, SIMD_WIDTH)),
+        np.zeros((groups * samples * 2, SIMD_WIDTH)),
+        np.zeros((groups * (samples // BLOCK + 1) * 4, SIMD_WIDTH)),
     )
 
 
@@ -96,7 +98,9 @@ def _sift_windows(
                 break
             for channel in range(channels):
                 for t in range(samples):
-                    mode[channel, t] = grouped[channel // LANES * samples + t, channel % LANES] = residue[channel, t]
+                    mode[channel, t] = grouped[channel // SIMD_WIDTH * samples + t, channel % SIMD_WIDTH] = residue[
+                        channel, t
+                    ]
             exhausted = False
             for sifting in range(siftings):
                 envelopes, oscillates = 0, False
@@ -254,10 +258,10 @@ def _pchip_slopes(times: Ints, knots: int, secants: Floats, slopes: Floats) -> N
     store(slopes, knots - 1, load(secants, knots - 2))
     for k in range(1, knots - 1):
         before, after = float(times[u(k)] - times[u(k - 1)]), float(times[u(k + 1)] - times[u(k)])
-        for lane in range(LANES):
-            left, right = secants[u(k - 1), lane], secants[u(k), lane]
+        for element in range(SIMD_WIDTH):
+            left, right = secants[u(k - 1), element], secants[u(k), element]
             mean = 3 * (before + after) * left * right / ((2 * after + before) * right + (after + 2 * before) * left)
-            slopes[u(k), lane] = mean if left * right > 0 else 0.0
+            slopes[u(k), element] = mean if left * right > 0 else 0.0
 
 
 @_compiled
@@ -313,12 +317,12 @@ def _subtract_mean(mode: Floats, grouped: Floats, envelopes: int, jumps: Floats,
                 square = square + 3 * cubic
     for sums in (jumps, anchors):
         for row in range(len(sums)):
-            for lane in range(LANES):
-                sums[row, lane] = 0.0
+            for element in range(SIMD_WIDTH):
+                sums[row, element] = 0.0
     removed = energy = 0.0
     for channel in range(channels):
         for t in range(samples):
-            old, new = mode[channel, t], grouped[u(channel // LANES * samples + t), channel % LANES]
+            old, new = mode[channel, t], grouped[u(channel // SIMD_WIDTH * samples + t), channel % SIMD_WIDTH]
             removed += (old - new) * (old - new)
             energy += old * old
             mode[channel, t] = new

@@ -23,14 +23,24 @@ SPACE: Space = {
     "siftings": Integer(1, 50, log=True),
     "tolerance": Real(1e-4, 0.5, log=True),
 }
+"""The six settings are those of the ADCMA-ResNet50 paper (2.1.2); the ranges are a judgement."""
 SAMPLE_WINDOWS = 160
+"""How many windows each candidate is scored on. A judgement of cost, not tuned."""
 MOST_MILLISECONDS = 0.5
+"""For one window, so that years of hourly windows take seconds. A budget, not tuned."""
 TURN = 15
-"""Evaluations that each method gets before the other takes over."""
+"""Evaluations that each method gets before the other takes over. A judgement, not tuned."""
 
 
 def tune(windows: Floats, seed: int = 0, evaluations: int = 75) -> MemdSettings:
-    """The best affordable settings, the defaults included, on a sample of (windows, samples, channels)."""
+    """Return the affordable settings whose modes have the least mean permutation entropy.
+
+    Args:
+        windows: (windows, samples, channels) from the training period, of which `SAMPLE_WINDOWS` are drawn. With none,
+            or with windows too short to oscillate, the defaults are returned.
+        seed: Decides the draw and the search.
+        evaluations: How many settings are tried. The defaults are the first, so the result is never worse on the draw.
+    """
     if np.ndim(windows) != 3:
         raise DecompositionError(f"the windows must have shape (windows, samples, channels), not {np.shape(windows)}")
     count, samples, channels = windows.shape

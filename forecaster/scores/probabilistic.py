@@ -24,6 +24,14 @@ def crps(quantiles: Floats, observed: Floats, levels: Levels = LEVELS) -> Floats
     """Return each row's exact CRPS, for the distribution that joins the quantiles by straight lines.
 
     The probability beyond the outer levels sits on the outer quantiles.
+
+    Args:
+        quantiles: (..., levels), never falling along the last axis.
+        observed: (...), in the quantiles' unit.
+        levels: (levels,), rising probabilities between 0 and 1.
+
+    Returns:
+        (...), in the same unit; lower is better. If a row's quantiles are all equal, this is its absolute error.
     """
     # CRPS is twice the integral over the level t of max(excess, 0) - t * excess, and excess is linear on each piece.
     knots = np.array([0, *levels, 1])

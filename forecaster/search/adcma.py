@@ -7,10 +7,14 @@ from forecaster.search.base import Problem, Proposals
 from forecaster.search.swarm import Swarm
 
 EXPLOITING = (0.2, 1.0)
-"""The chance of mutating the best member and not a random one, at the start of the run and at its end."""
+"""The chance of mutating the best member and not a random one, at the start of the run and at its end. A judgement,
+since the paper's equations for it are garbled."""
 MEAN_CROSSOVER = 0.8
+"""The mean of the paper's equation 32, whose standard deviation of 0.1 is kept. A judgement."""
 LEARNING_RATE = 0.5
+"""The share of the covariance that each generation replaces. A judgement."""
 STEP = 0.5
+"""Scales the step that is drawn from the covariance. A judgement."""
 
 
 def search(problem: Problem) -> Proposals:

@@ -6,6 +6,7 @@ from forecaster.search.base import Problem, Proposals
 from forecaster.search.swarm import Swarm
 
 STEP = (0.4, 0.1)
+"""A step's standard deviation, as a share of the range, at the start of the run and at its end. A judgement."""
 
 
 def search(problem: Problem) -> Proposals:

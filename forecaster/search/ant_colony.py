@@ -6,8 +6,9 @@ from forecaster.search.base import Problem, Proposals
 from forecaster.search.swarm import Swarm
 
 LOCALITY = 0.2
-"""The share of the archive that most ants follow."""
-SPREAD = 0.85
+"""The share of the archive that most ants follow. A judgement."""
+STD_SCALE = 0.85
+"""An ant's standard deviation over its trail's mean distance from the others: the customary value of ξ."""
 
 
 def search(problem: Problem) -> Proposals:
@@ -18,5 +19,5 @@ def search(problem: Problem) -> Proposals:
     while True:
         archive = swarm.positions[np.argsort(swarm.losses, kind="stable")]
         trails = rng.choice(archive, size=members, p=pheromone / pheromone.sum())
-        spread = SPREAD * np.abs(trails[:, np.newaxis] - archive).sum(axis=1) / (members - 1)
-        yield from swarm.keep_fittest(rng.normal(trails, spread))
+        std = STD_SCALE * np.abs(trails[:, np.newaxis] - archive).sum(axis=1) / (members - 1)
+        yield from swarm.keep_fittest(rng.normal(trails, std))

@@ -7,9 +7,11 @@ from forecaster.search.base import Problem, Proposals
 from forecaster.search.swarm import Swarm
 
 DEPTH = 0.25
-"""The usual depth weight of 50 is for a range of 200."""
+"""The depth weight. The CNN-SVR paper's 50 is taken to be for a range of 200, and positions here span 1."""
 BOND = 0.2
+"""The multiplier weight, with the paper's value."""
 FASTEST_DECAY = 20.0
+"""The exponent in the paper's equations B.8 and B.15."""
 
 
 def search(problem: Problem) -> Proposals:

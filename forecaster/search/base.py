@@ -12,7 +12,8 @@ from forecaster.search.space import Point, Space
 
 RESTART_AFTER = 10
 GIVE_UP_AFTER = 100
-"""Batches in a row with no new point: first the algorithm is taken to have converged, then the space to be used up."""
+"""Batches in a row with no new point: first the algorithm is taken to have converged, then the space to be used up.
+Both are judgements, not tuned."""
 
 
 @dataclass(frozen=True)

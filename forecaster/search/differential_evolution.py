@@ -6,6 +6,7 @@ from forecaster.search.base import Problem, Proposals
 from forecaster.search.swarm import Swarm
 
 FEWEST_MEMBERS = 5
+"""The smallest population that SciPy accepts."""
 
 
 def search(problem: Problem) -> Proposals:

@@ -7,10 +7,11 @@ from forecaster.search.swarm import Swarm
 
 ATTRACTION = 0.5
 ATTRACTION_LENGTH = 1.5
+"""f and l of the social force (Alrashidi et al. 2021, equation 8), at the algorithm's customary values."""
 COMFORT = (1.0, 1e-5)
-"""The paper's c, at the start of the run and at its end."""
+"""The paper's c, at the start of the run and at its end, with the paper's values."""
 STRIDE = 60
-"""Scales the mean force. The paper's sum of forces would hardly move a swarm of four."""
+"""Scales the mean force. The paper's sum of forces would hardly move a swarm of four, so this is our judgement."""
 
 
 def search(problem: Problem) -> Proposals:

@@ -6,6 +6,7 @@ from forecaster.search.base import Problem, Proposals
 from forecaster.search.swarm import Swarm
 
 SOMERSAULT = 2.0
+"""S in equation 7 of the SAELSTM paper, with the paper's value."""
 
 
 def search(problem: Problem) -> Proposals:

@@ -14,6 +14,7 @@ from forecaster.search.space import Choice, Dimension, Integer, point_at
 optuna.logging.set_verbosity(optuna.logging.WARNING)
 
 LARGEST_GRID = 100_000
+"""The points beyond which no further setting gets a second level. A bound on memory, not tuned."""
 
 
 def tpe(problem: Problem) -> Proposals:

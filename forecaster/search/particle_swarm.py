@@ -6,8 +6,11 @@ from forecaster.search.base import Problem, Proposals
 from forecaster.search.swarm import Swarm
 
 INERTIA = (0.7, 0.3)
+"""At the start of the run and at its end. A judgement, below the customary 0.9 to 0.4."""
 PULL = 1.5
+"""Towards a member's own best position and the swarm's alike; near the customary 1.49."""
 TOP_SPEED = 0.3
+"""As a share of the range in one move. A judgement."""
 
 
 def search(problem: Problem) -> Proposals:

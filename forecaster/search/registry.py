@@ -53,7 +53,21 @@ def minimise(
     seconds: float | None = None,
     size: Callable[[Point], float] | None = None,
 ) -> Result:
-    """Search until either budget is spent. The first evaluation always runs, and none is interrupted."""
+    """Search for the point of least loss until either budget is spent. No point is evaluated twice.
+
+    Args:
+        name: One of `OPTIMISERS`.
+        objective: From a point, which has a value for each name of `space`, to its loss. A loss that is not finite
+            counts as the worst.
+        space: The range or the choices of each setting, by name.
+        seed: With `evaluations` and the losses, this decides every point.
+        evaluations: The most calls of `objective`.
+        seconds: The most time. The first evaluation always runs, and none is interrupted.
+        size: A second quantity to keep small, which NSGA-II alone uses.
+
+    Returns:
+        The best point, its loss, and every trial in order.
+    """
     optimiser = create(name, space, seed=seed, evaluations=evaluations, seconds=seconds, size=size)
     while points := optimiser.ask():
         optimiser.tell([objective(points[0])])

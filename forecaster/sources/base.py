@@ -28,11 +28,11 @@ class Rows:
 
     frame: pd.DataFrame
     rejected: int = 0
-    """How many rows were set aside."""
+    """How many rows were rejected."""
     reasons: Sequence[str] = ()
     """The place and the cause of the first few."""
     continues: bool = False
-    """Only the part's new end was read, so the rows that were set aside before still count."""
+    """Only the part's new end was read, so the rows that were rejected before still count."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +43,20 @@ class Part:
     fingerprint: str
     """Cheap to get. A part is read again only when this, or its source's settings, have changed."""
     read: Callable[[], Iterable[Rows]]
-    """Raises InputError if the content is bad, which sets the part aside until it changes, and any other
+    """Raises InputError if the content is bad, which quarantines the part until it changes, and any other
     ForecasterError if it could not be had, which is tried again at the next ingest."""
 
 
 class Source(ABC, Generic[SettingsT]):
+    """One configured source of a site's measurements or weather-model runs.
+
+    A source lists `Part`s, and each part reads into `Rows`: times in seconds since 1970, UTC, radiation as the mean
+    W/m² from `start` to `end`, and other variables in pvlib's names and units. That conversion is its whole job.
+    Ingest decides which parts to read, and does the merging, the resampling, the flags and the storing.
+
+    A bad row is rejected and counted in its `Rows`, and bad content quarantines its part. Neither costs another part.
+    """
+
     def __init__(self, settings: SettingsT, site: Site, cache: Path) -> None:
         """`cache` is a folder for downloads that all sites share; it may not exist yet."""
         self.settings = settings
@@ -56,8 +65,16 @@ class Source(ABC, Generic[SettingsT]):
 
     @abstractmethod
     def parts(self, now: int, seen: Mapping[str, str]) -> Iterator[Part]:
-        """List what there is to read, oldest first. `seen` has the fingerprint of each part that was read whole."""
+        """List what there is to read, oldest first. The costly work belongs in each part's `read`.
+
+        Args:
+            now: Seconds since 1970, UTC.
+            seen: The fingerprint of each part that was read whole, by the part's name.
+        """
 
     def archive(self, since: int, until: int, now: int) -> Iterator[Part]:
-        """List what the provider keeps of an earlier period. Files have no archive beside their `parts`."""
+        """List what the provider keeps from `since` to `until`, for `backfill`. Times are seconds since 1970, UTC.
+
+        Files have no archive beside their `parts`.
+        """
         return iter(())

@@ -41,6 +41,7 @@ class Patience:
 PATIENCE = Patience()
 MAX_BYTES = 64 << 20
 _FAILURES_BEFORE_REST = 2
+"""Like the times of `Patience` and the other limits here, a judgement."""
 _REDIRECTS = 3
 
 
@@ -151,7 +152,7 @@ def fetch(
 
 
 def token_of(settings: TokenSettings) -> str | None:
-    """A token that cannot be read is no fault of a part's, which must not be set aside for it."""
+    """A token that cannot be read is no fault of a part's, which must not be quarantined for it."""
     try:
         return settings.token()
     except ConfigError as error:

@@ -24,7 +24,7 @@ from forecaster.sources.tabular.columns import stated_unit
 from forecaster.sources.tabular.containers import open_tables
 from forecaster.sources.tabular.growth import QUIET, is_fresh
 from forecaster.sources.tabular.headings import meaning, role, roles
-from forecaster.sources.tabular.parser import Reading, has_rows
+from forecaster.sources.tabular.parser import Parser, has_rows
 from forecaster.sources.tabular.schedule import Surroundings
 from forecaster.sources.tabular.text import TextTable
 
@@ -161,49 +161,49 @@ def _table(path: Path, table: Table, hints: Hints, given: Mapping[str, Any]) -> 
     if hints.averaging and (is_model or hints.averaging not in ("instant", "interval")):
         settings["averaging"] = hints.averaging
     around = Surroundings(hints.timezone or given.get("timezone") or dialect.zone, hints.timezone)
-    reading = Reading(table, _validated(path, settings), around)
-    marked = None if reading.timing.until else {"start", "end"} & set(map(role, reading.timing.headings))
-    days = reading.schedule.bare_dates or (reading.schedule.opens_days and marked == set())
+    parser = Parser(table, _validated(path, settings), around)
+    marked = None if parser.timing.until else {"start", "end"} & set(map(role, parser.timing.headings))
+    days = parser.schedule.bare_dates or (parser.schedule.opens_days and marked == set())
     if not label and (days or marked == {"start"}):
         settings["label"] = "start"
-        reading = Reading(table, _validated(path, settings), around)
-    rows = list(reading.rows())
-    if reading.schedule.used_clock_zone:
+        parser = Parser(table, _validated(path, settings), around)
+    rows = list(parser.rows())
+    if parser.schedule.used_clock_zone:
         settings["timezone"] = hints.timezone
-    if not label and not marked and not reading.timing.until and not reading.schedule.bare_dates:
+    if not label and not marked and not parser.timing.until and not parser.schedule.bare_dates:
         notes.append(
             f"the file does not say what its stamps mark: taken as each row's {settings['label']}; see --label"
         )
     if isinstance(table, TextTable) and table.trusted_end and not files.is_packed(path) and is_fresh(path):
         notes.append(_OPEN_END)
     origins = {}
-    for column in reading.columns:
+    for column in parser.columns:
         if column.unit:
             origins[column.variable] = f"{column.heading!r} in {column.unit.name}{' (assumed)' * column.assumed}"
         if column.assumed and column.unit and column.heading != column.variable:
             notes.append(
                 f"{column.heading!r} has no unit, and is taken to be in {column.unit.name}; `units` changes that"
             )
-    if not any(column.variable == "ghi" for column in reading.columns):
-        notes.append(_no_radiation(reading))
-    elif not given.get("columns") and (rivals := _rivals(reading)):
+    if not any(column.variable == "ghi" for column in parser.columns):
+        notes.append(_no_radiation(parser))
+    elif not given.get("columns") and (rivals := _rivals(parser)):
         notes.append(f"ghi could also be {', '.join(map(repr, rivals[:5]))}; `columns` chooses")
     return Found([path], dialect.name, settings, rows, origins, notes, dialect.place)
 
 
-def _rivals(reading: Reading) -> list[str]:
+def _rivals(parser: Parser) -> list[str]:
     """Return the other headings that speak of global radiation as plainly as the one that was taken."""
-    taken = next(column.heading for column in reading.columns if column.variable == "ghi")
-    alike = [name for name in reading.table.header.names if meaning(name).variable == "ghi" and name != taken]
+    taken = next(column.heading for column in parser.columns if column.variable == "ghi")
+    alike = [name for name in parser.table.header.names if meaning(name).variable == "ghi" and name != taken]
     return [name for name in alike if meaning(name).rank <= meaning(taken).rank]
 
 
-def _no_radiation(reading: Reading) -> str:
-    units = {name: stated_unit(reading.table, index) for index, name in enumerate(reading.table.header.names)}
+def _no_radiation(parser: Parser) -> str:
+    units = {name: stated_unit(parser.table, index) for index, name in enumerate(parser.table.header.names)}
     lit = [name for name, unit in units.items() if isinstance(unit, Unit) and unit.quantity == "irradiance"]
     choices = f", with one of {', '.join(map(repr, lit[:10]))}" if lit else ""
     # Only what `columns` names is read, so the advice must not lose the variables that were recognised.
-    known = {column.variable: column.heading for column in reading.columns if column.variable in VARIABLES}
+    known = {column.variable: column.heading for column in parser.columns if column.variable in VARIABLES}
     return (
         f"no column is known to be global horizontal radiation: if one is, set `columns` to "
         f"{toml({'ghi': '...', **known})}{choices} (with inspect: --set columns=...)"

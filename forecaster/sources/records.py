@@ -47,7 +47,7 @@ def whole(values: Floats, low: int, high: int) -> Bools:
 
 
 class Records:
-    """The cells below one header. A line that cannot be read is set aside, with its place and the cause."""
+    """The cells below one header. A line that cannot be read is rejected, with its place and the cause."""
 
     def __init__(self, name: str, lines: Sequence[str], header: int, body: range, optional: int = 0) -> None:
         """`header` and `body` index `lines`. A line may lack the last `optional` columns."""

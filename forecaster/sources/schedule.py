@@ -7,7 +7,8 @@ from forecaster.core.errors import InputError
 from forecaster.sources.base import Part, Rows
 
 GRACE = 3 * HOUR
-"""How long past its delay a run is waited for, before what there is of it is taken."""
+"""How long past its delay a run is waited for, before what there is of it is taken. A judgement: half the usual time
+between runs."""
 
 
 def runs_between(hours: Collection[int], first: int, last: int) -> list[int]:

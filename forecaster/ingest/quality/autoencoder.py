@@ -14,21 +14,37 @@ from forecaster.core.clock import DAY
 
 WINDOW = 6
 _WIDTHS = (WINDOW, 16, 3, 16, WINDOW)
+"""The daylight hours in a window, and the units of each layer. Judgements."""
 _TERM = 64 * DAY
-"""Each fit serves one fixed stretch of this length, and learns from the year before it."""
+"""Each fit serves one fixed stretch of this length, and learns from the year before it. A judgement."""
 _TRAINING = 360 * DAY
 _LONGEST_WINDOW = 4 * DAY
+"""A window that spans more than this has a gap in it, and is not used. A judgement."""
 MEMORY = _TERM + _TRAINING + _LONGEST_WINDOW
 _FEWEST_WINDOWS = 600
+"""Two to four months of daylight hours, which leaves six errors above the percentile below. A judgement."""
 _STEPS, _BATCH, _RATE = 300, 128, 0.02
+"""Of Adam. Judgements, for a fit that is quick enough to repeat and not store."""
 _USUAL_SHARE, _MARGIN, _LEAST_ERROR = 0.99, 1.4, 0.15
+"""An hour is odd if its error is over the margin times this quantile of the training errors, and over the least error.
+Chosen on the benchmark sites' years before their test year; docs/quality.md has the rates that result."""
 
 Layers = list[Floats]
 """Each layer's weights, with its bias as the last row."""
 
 
 def anomalies(start: Times, index: Floats, since: int) -> Bools:
-    """Judge, from `since` on, each of the sound daylight hours given, by itself and the hours before it."""
+    """Flag the hours that the autoencoder cannot rebuild, each judged by itself and the hours before it.
+
+    Args:
+        start: (hours,), rising, in seconds since 1970: the sound daylight hours. They should
+            reach `MEMORY` back from `since`.
+        index: (hours,), their clear-sky index.
+        since: Earlier hours are learnt from, but not judged.
+
+    Returns:
+        (hours,), true for an anomaly. Nothing is flagged until there are `_FEWEST_WINDOWS` to learn from.
+    """
     flagged = np.zeros(len(start), bool)
     if len(start) < WINDOW:
         return flagged

@@ -14,7 +14,10 @@ from forecaster.core.site import Site
 
 _FACINGS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _BRIGHT = 0.9
+"""The quantile of a time of day's samples that stands for a clear sky: the very brightest may be cloud enhancement. A
+judgement, not tuned."""
 _DIFFUSE_SHARE = 0.15
+"""Of a clear sky's GHI. A round figure, not tuned."""
 
 
 @dataclass(frozen=True)
@@ -61,10 +64,10 @@ def lag(samples: Samples, site: Site) -> int:
 
 def brightest(samples: Samples) -> Samples:
     """Keep, for each time of day in each fortnight, one sample that is all but the brightest: the clear sky as seen."""
-    cell = samples.end // (15 * DAY) * DAY + samples.end % DAY // (10 * MINUTE)
-    order = np.lexsort((samples.value, cell))
-    _, first, counts = np.unique(cell[order], return_index=True, return_counts=True)
-    kept = np.zeros(len(cell), bool)
+    time_bin = samples.end // (15 * DAY) * DAY + samples.end % DAY // (10 * MINUTE)
+    order = np.lexsort((samples.value, time_bin))
+    _, first, counts = np.unique(time_bin[order], return_index=True, return_counts=True)
+    kept = np.zeros(len(time_bin), bool)
     kept[order[(first + (_BRIGHT * counts).astype(int))[counts >= 8]]] = True
     return samples[kept]
 

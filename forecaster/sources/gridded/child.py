@@ -21,6 +21,7 @@ Decoder = Literal["grib", "netcdf", "ndbc"]
 
 SECONDS_PER_FILE = 600
 _FILES_PER_PROCESS = 200
+"""Both bound what a decoder that hangs or leaks can cost. Judgements, not tuned."""
 _AT_ONCE = threading.BoundedSemaphore(max(2, os.cpu_count() or 1))
 _READY = "ready"
 _FILES_FAULT = (signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS, signal.SIGFPE, signal.SIGALRM)

@@ -26,7 +26,7 @@ class Extract(TypedDict, total=False):
 
     fields: list[Field]
     problems: list[str]
-    """Why a part of the file was set aside."""
+    """Why a part of the file was rejected."""
     error: str
     """Why all of it was."""
     passing: bool

@@ -23,6 +23,7 @@ _MESSAGES = {
 }
 _LINE = re.compile(r"[\d.]+:(\d+):d=\d+:([^:]*:[^:]*:[^:]*):.*")
 _ATMOS_CAME = ("20210322", "20210323")
+"""NOAA's archive moved the files into `atmos/` over these two days, on which either place may have them."""
 
 
 class GfsSource(OpenDataSource[GfsSettings]):

@@ -16,9 +16,10 @@ SERIES = ["variable", "run", "member", "spacing"]
 ROUNDING = 100.0
 """W/m² by which differences of rounded means can err: GFS rounds to tens, and its sixth hour multiplies that."""
 ROUNDING_OF_TOTALS = 15.0
-"""The same for running totals of energy, which are packed finely."""
+"""The same for running totals of energy, which are packed finely. Both allowances are judgements."""
 CURE = 'set `averaging` (--averaging for inspect) to "instant", "interval", "run", or how often it restarts, like "6h"'
 _NIGHT_ALLOWANCE = 30.0
+"""W/m² by which a mean may pass the extraterrestrial irradiance, which is zero at night. A judgement, not tuned."""
 
 
 def with_starts(fields: pd.DataFrame, averaging: str) -> pd.DataFrame:

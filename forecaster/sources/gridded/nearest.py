@@ -9,7 +9,8 @@ from forecaster.sources.gridded.fields import NEEDS_PLACE, Place
 
 _KM_PER_DEGREE = 111.2
 _LONE_POINT_DEGREES = 0.25
-"""How far a grid of one point, row or column reaches, since it does not show its spacing."""
+"""How far a grid of one point, row or column reaches, since it does not show its spacing. It is the spacing of GFS and
+of ECMWF's open data."""
 
 
 class Point(NamedTuple):

@@ -24,6 +24,7 @@ from forecaster.sources.gridded.fields import Extract, Field, Place, extract_of
 MAX_VALUES = 10_000_000
 """Of one variable at one place, and of a grid's points ten times that."""
 _UNMASKED_FILL = 1e19
+"""Below the usual fill values, 1e20 and netCDF's own 9.97e36, for files that do not declare theirs."""
 
 # Patterns of each variable's names and CF standard names, in lower case.
 _NAMES = {

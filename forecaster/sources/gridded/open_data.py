@@ -24,7 +24,8 @@ SettingsT = TypeVar("SettingsT", bound=OpenDataSettings)
 
 CACHE_BYTES = 2 << 30
 RUN_SECONDS = 600
-"""For downloading one run in a live ingest. What has arrived by then is kept for the next one."""
+"""For downloading one run in a live ingest. What has arrived by then is kept for the next one. Like the other limits
+here, a judgement."""
 _CONNECTIONS = 4
 _MAX_MESSAGE_BYTES = 32 << 20
 _MAX_INDEX_BYTES = 4 << 20

@@ -13,6 +13,7 @@ from forecaster.sources.gridded.fields import Extract, Field, Place
 from forecaster.sources.records import REASONS
 
 _BRIGHTEST = 1500.0
+"""W/m². A round figure above the extraterrestrial irradiance at perihelion, about 1,410."""
 _INTERVAL = ["run", "start", "end"]
 
 
@@ -55,7 +56,7 @@ def _started(fields: pd.DataFrame, name: str, place: Place | None, averaging: st
 
 
 def _possible(fields: pd.DataFrame, name: str, problems: list[str]) -> pd.DataFrame:
-    """Clip what rounding has put out of range, and set aside radiation that rounding cannot explain."""
+    """Clip what rounding has put out of range, and reject radiation that rounding cannot explain."""
     value, radiation = fields["value"], fields["variable"] == "ghi"
     floor = np.where(fields["total"], -intervals.ROUNDING_OF_TOTALS, -intervals.ROUNDING)
     wrong = radiation & ~((value >= floor) & (value <= _BRIGHTEST))

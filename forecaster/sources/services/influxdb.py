@@ -25,7 +25,7 @@ from forecaster.sources import download, records
 from forecaster.sources.base import Part, Rows, Source
 
 WATCHED_DAYS = 14
-"""How far back every ingest looks for late or corrected points."""
+"""How far back every ingest looks for late or corrected points. A judgement, not tuned."""
 _MAX_BYTES = 256 << 20
 
 

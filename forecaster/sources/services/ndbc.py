@@ -29,7 +29,7 @@ log = structlog.get_logger()
 
 _HEADER = re.compile(r'(?m)^[" \t]*#?YY(?:YY)?["\s,;|]+MM["\s,;|]+DD["\s,;|]+hh\b')
 _OLD_NAMES = {"WD": "WDIR", "BAR": "PRES", "BARO": "PRES", "SRAD": "SRAD1"}
-# The shortest run of nines that is no reading.
+# The shortest run of nines that marks a missing value.
 _NINES = {
     **dict.fromkeys(("WSPD", "GST", "WVHT", "DPD", "APD", "VIS", "PTDY", "TIDE", "ATMP", "WTMP", "DEWP"), 99),
     **dict.fromkeys(("WDIR", "MWD"), 999),
@@ -48,6 +48,8 @@ _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct",
 _FIRST_YEAR = 1970
 _REFRESH = 10 * MINUTE
 _SPACING = 0.2
+"""The seconds between downloads of the real-time files, and between any two requests. Judgements, to spare the
+service."""
 
 
 def is_netcdf(path: Path) -> bool:

@@ -42,8 +42,9 @@ _DAILY = {"shortwave_radiation_sum": "ghi", "precipitation_sum": "precipitation"
 _BLOCKS = {"hourly": HOUR, "minutely_15": 15 * MINUTE, "daily": DAY}
 _REQUESTED = "shortwave_radiation,cloud_cover,temperature_2m,relative_humidity_2m,wind_speed_10m"
 _FIRST_RUN = parse_time("2024-03-01")
+"""Where Open-Meteo's archive of single runs begins, for its earliest model."""
 _SPACING = 0.75
-"""Keeps within 5,000 calls an hour."""
+"""Seconds between requests, which keeps within the free tier's 5,000 calls an hour."""
 _SAVED = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)T(\d\d):?(\d\d)?")
 
 

@@ -58,9 +58,12 @@ _HEADER = re.compile(
 _REQUESTED = "JXNREVHGM"
 """Radiation, both temperatures, rain, evaporation, vapour pressure, both humidities and pressure."""
 _FIRST_YEAR = 1889
+"""Where SILO's record begins."""
 _REVISED_DAYS = 90
+"""SILO revises recent days, so this many are asked for again. The number is a judgement."""
 _REFRESH = 3 * HOUR
 _SPACING = 1.0
+"""The seconds between downloads of the recent days, and between any two requests. Judgements, to spare the service."""
 
 
 def recognises(path: Path) -> bool:

@@ -15,9 +15,10 @@ from forecaster.sources.tabular.headings import meaning, role, unit_in
 from forecaster.sources.tabular.numbers import is_text
 from forecaster.sources.tabular.timing import column_index
 
-_NEVER_A_READING = (-99999, -9999.99, -9999.9, -9999, -7999, -6999, -999.99, -999.9, -999)
-_NO_READING_UNLESS_TENTHS = (-99.99, -99.9, -99)
-_NO_READING_IF_IMPOSSIBLE = (99, 99.9, 99.99, 999, 999.9, 6999, 7999, 9999, 9999.9, 99999, 999999)
+_ALWAYS_MISSING = (-99999, -9999.99, -9999.9, -9999, -7999, -6999, -999.99, -999.9, -999)
+_MISSING_UNLESS_TENTHS = (-99.99, -99.9, -99)
+_MISSING_IF_IMPOSSIBLE = (99, 99.9, 99.99, 999, 999.9, 6999, 7999, 9999, 9999.9, 99999, 999999)
+"""The codes that loggers and networks write for a missing value, by when they can be told from a measurement."""
 _NOT_UNITS = ("", "-", "avg", "smp", "tot", "mean", "wvc", "unitless")
 
 
@@ -32,12 +33,12 @@ class Column:
 
     def convert(self, name: str, values: Floats, seconds: Times, confirm: bool = False) -> Floats:
         """With `confirm`, a unit that was told from earlier values must be told from these too."""
-        values = np.where(np.isin(values, _NEVER_A_READING), np.nan, values)
+        values = np.where(np.isin(values, _ALWAYS_MISSING), np.nan, values)
         if (variable := VARIABLES.get(self.variable)) is None:
             return values
         if not (variable.quantity == "temperature" and self.unit and self.unit.scale < 0.5):
-            values[np.isin(values, _NO_READING_UNLESS_TENTHS)] = np.nan
-        suspect = np.isin(values, _NO_READING_IF_IMPOSSIBLE)
+            values[np.isin(values, _MISSING_UNLESS_TENTHS)] = np.nan
+        suspect = np.isin(values, _MISSING_IF_IMPOSSIBLE)
         if (self.unit is None or (confirm and self.assumed)) and (known := np.isfinite(values) & ~suspect).any():
             told = unit_for(self.variable, self._tell_unit(name, values[known], seconds[known]))
             if self.unit not in (None, told):

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from forecaster.core.clock import MINUTE
 
 QUIET = 5 * MINUTE
-"""A file that has not changed for so long is finished, so its last line needs no line end."""
+"""A file that has not changed for so long is finished, so its last line needs no line end. A judgement, not tuned."""
 LARGE = 64 << 10
-"""A smaller file is read whole."""
+"""A smaller file is read whole. This and the overlaps are judgements of cost."""
 _OVERLAPS = ((32 << 10, 400), (256 << 10, 100))
 """The bytes that are read again, for the step and the clock's state at the first new row, and the lines they need."""
 
@@ -44,7 +44,7 @@ def is_fresh(path: Path) -> bool:
 
 
 def examine(path: Path, seen: str | None, salt: str) -> State:
-    """`seen` is the fingerprint of the last reading; one made with another `salt` vouches for nothing."""
+    """`seen` is the file's fingerprint when it was last read; one made with another `salt` vouches for nothing."""
     status = path.stat()
     growing = is_fresh(path) and not _ends_a_line(path, status.st_size)
     cheap = f"{status.st_size}:{status.st_mtime_ns}:{'growing' if growing else 'whole'}"

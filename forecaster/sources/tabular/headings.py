@@ -146,7 +146,7 @@ def _named(heading: str) -> Meaning:
     if any(re.fullmatch(r"(?i)[km]?wh?", remark) for remark in remarks):
         # Watts with no area are a plant's output, however solar its name.
         return Meaning(None)
-    for found, own_unit in _readings(words(_BRACKETS.sub(" ", heading)), unit):
+    for found, own_unit in _unit_splits(words(_BRACKETS.sub(" ", heading)), unit):
         if named := _look_up(found):
             variable, alias = named
             own_unit = own_unit or find_unit(_UNIT_IN_NAME.get(alias, ""))
@@ -158,11 +158,11 @@ def _named(heading: str) -> Meaning:
     return Meaning(None, unit)
 
 
-def _readings(found: list[str], unit: Unit | None) -> list[tuple[list[str], Unit | None]]:
+def _unit_splits(found: list[str], unit: Unit | None) -> list[tuple[list[str], Unit | None]]:
     """List the ways to take a unit out of words like those of Global_Wm2_Avg, and last the way that takes none."""
     spans = [(first, last) for first in range(1, len(found)) for last in range(min(len(found), first + 4), first, -1)]
     units = [(found[:a] + found[b:], find_unit(" ".join(found[a:b]))) for a, b in spans if not found[a].isdigit()]
-    return [*(reading for reading in units if reading[1] and not unit), (found, unit)]
+    return [*(split for split in units if split[1] and not unit), (found, unit)]
 
 
 def _look_up(found: list[str]) -> tuple[str, str] | None:

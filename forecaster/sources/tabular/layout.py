@@ -19,6 +19,8 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPAC
 _TITLE_LINES = 500
 _ENOUGH_ROWS = 30
 _LINES_IN_A_CELL = 8
+"""The most lines above a header, the rows that show a layout, and the most lines in a quoted cell. Judgements, not
+tuned."""
 
 
 @dataclass(frozen=True)

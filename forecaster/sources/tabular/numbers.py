@@ -90,8 +90,8 @@ class Numbers:
     def _assume_mark(self, cells: pa.Array, heading: str) -> str:
         for text in cells.filter(pc.match_substring_regex(cells, _EITHER)).to_pylist():
             if "," in text or not self._point_is_usual:
-                readings = f"{parse_number(text, text[-4]):g} or {re.sub('[.,]', '', text)}"
+                meanings = f"{parse_number(text, text[-4]):g} or {re.sub('[.,]', '', text)}"
                 raise Unsettled(
-                    f"{self._name}: {text!r} under {heading!r} may be {readings}", "decimal", 'to "." or ","'
+                    f"{self._name}: {text!r} under {heading!r} may be {meanings}", "decimal", 'to "." or ","'
                 )
         return "."

@@ -29,8 +29,11 @@ def _canonical(text: str) -> str:
     return text.casefold() if number is None else repr(number)
 
 
-class Reading:
-    """One table of at least one row, under one source's settings. What is ambiguous is raised before any row."""
+class Parser:
+    """Turns one table of at least one row into `Rows`, under one source's settings.
+
+    Making it settles the time columns, the variables and the step, so what is ambiguous is raised before any row.
+    """
 
     def __init__(self, table: Table, settings: TableFileSettings, around: Surroundings) -> None:
         self.table, self._settings = table, settings
@@ -83,7 +86,7 @@ class Reading:
         return map(self._selected, self.table.blocks({*columns, *self._timed, *self._where}))
 
     def rows(self, since_line: int = 0, faults_since_line: int = 0) -> Iterator[Rows]:
-        """Yield the rows from a line on, and count those that are set aside from another."""
+        """Yield the rows from a line on, and count those that are rejected from another."""
         rows = self._in_blocks(since_line, faults_since_line)
         if self._averaging:
             totals = {column.variable: bool(column.unit and column.unit.total) for column in self.columns}

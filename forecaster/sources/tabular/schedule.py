@@ -29,6 +29,7 @@ FAULTS = (
 )
 _UNREADABLE, _NO_CLOCK, _NO_ZONE, _SKIPPED, _TWICE, _BACKWARDS = range(1, len(FAULTS))
 _CYCLE = 6 * HOUR
+"""Global weather models start their runs at 00, 06, 12 and 18 UTC."""
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,11 @@ from forecaster.sources.tabular.timing import as_text
 
 _MOST_SERIES = 200
 _MOST_SUSPECTS = 12
+"""The most distinct values of a column that may tell series apart, and the most such columns tried. Judgements of
+cost."""
 _NAMED_SHARE, _OTHER_SHARE = 0.01, 0.2
-"""Of the rows, how many must repeat a stamp and differ in a column headed like a station's, or in any other."""
+"""Of the rows, how many must repeat a stamp and differ in a column headed like a station's, or in any other.
+Judgements, not tuned."""
 
 
 def check_one_series(

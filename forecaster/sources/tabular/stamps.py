@@ -52,7 +52,7 @@ class Stamps(NamedTuple):
 
 class _Date(NamedTuple):
     text: str
-    readings: Mapping[str, int]
+    day_by_order: Mapping[str, int]
     """Days since 1970 under each order in which the text is a real date."""
     needs_order: bool
 
@@ -78,13 +78,15 @@ def _parse_date(text: str) -> _Date:
         word, number = (first, second) if first.isalpha() else (second, first)
         month = _MONTHS.get(word[:4]) or _MONTHS.get(word[:3])
         year, day = (number, third) if len(number) == 4 else (third, number)
-        readings = {"any": _day_number(year, month, day) if month and number.isdigit() else None}
+        day_by_order = {"any": _day_number(year, month, day) if month and number.isdigit() else None}
     elif len(first) == 4:
-        readings = {"any": _day_number(first, second, third)}
+        day_by_order = {"any": _day_number(first, second, third)}
     else:
-        readings = {"dmy": _day_number(third, second, first), "mdy": _day_number(third, first, second)}
-        readings["ymd"] = _day_number(first, second, third)
-    return _Date(text, {order: day for order, day in readings.items() if day is not None}, "any" not in readings)
+        day_by_order = {"dmy": _day_number(third, second, first), "mdy": _day_number(third, first, second)}
+        day_by_order["ymd"] = _day_number(first, second, third)
+    return _Date(
+        text, {order: day for order, day in day_by_order.items() if day is not None}, "any" not in day_by_order
+    )
 
 
 def _parse_clock(text: str, zones: Mapping[str, int]) -> tuple[int, int]:
@@ -129,7 +131,7 @@ def shape(text: str) -> str | None:
     if _parse_clock(text, {})[0] >= 0:
         return "clock"
     day, clock = _cut(text)
-    if not _parse_date(day).readings or _parse_clock(clock, {})[0] == _BAD:
+    if not _parse_date(day).day_by_order or _parse_clock(clock, {})[0] == _BAD:
         return None
     return "stamp" if clock else "date"
 
@@ -187,7 +189,7 @@ class StampReader:
 
     def wall_times(self, stamps: Stamps, order: str | None) -> tuple[Times, Bools, Bools]:
         """Return what the clock showed, as seconds since 1970; which stamps are real; which have no time of day."""
-        days = [found.readings.get(order or "" if found.needs_order else "any", _BAD_DAY) for found in self._dates]
+        days = [found.day_by_order.get(order or "" if found.needs_order else "any", _BAD_DAY) for found in self._dates]
         wall = np.array(days, np.int64)[stamps.date]
         real = (wall != _BAD_DAY) & (stamps.clock != _BAD)
         wall *= DAY
@@ -196,11 +198,13 @@ class StampReader:
 
     def order(self) -> DateOrder | None:
         """Return the one order that fits the dates seen, or None if they need none."""
-        dates = [found for found in self._dates if found.needs_order and found.readings]
+        dates = [found for found in self._dates if found.needs_order and found.day_by_order]
         if not dates:
             return None
         orders: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
-        days = {order: [found.readings[order] for found in dates if order in found.readings] for order in orders}
+        days = {
+            order: [found.day_by_order[order] for found in dates if order in found.day_by_order] for order in orders
+        }
         most = max(map(len, days.values()))
         fitting = [order for order in orders if len(days[order]) == most]
         # A year of two digits could be a day, but then each new day would be a year after the last.
@@ -215,12 +219,12 @@ class StampReader:
             fitting = ["dmy"]
         chosen = fitting[0]
         for found in dates:
-            meanings = {order: found.readings[order] for order in fitting if order in found.readings}
+            meanings = {order: found.day_by_order[order] for order in fitting if order in found.day_by_order}
             if len(set(meanings.values())) > 1 or 0 < len(meanings) < len(fitting):
                 choices = " or ".join(f'"{order}" for {date_text(day)}' for order, day in meanings.items())
                 cause = f"{self._name}: the date {found.text.strip()!r} may have the day or the month first"
                 raise Unsettled(cause, "date_order", f"to {choices}" if len(meanings) > 1 else 'to "dmy" or "mdy"')
-        if len(strays := [found.text.strip() for found in dates if chosen not in found.readings]) > 2:
+        if len(strays := [found.text.strip() for found in dates if chosen not in found.day_by_order]) > 2:
             cause = f"{self._name}: most dates are in the order {chosen}, but {len(strays)} like {strays[0]!r} are not"
             raise Unsettled(cause, "date_order", "to read those that fit, or export the file again")
         return chosen

@@ -12,8 +12,9 @@ _USUAL = (
     *(hours * HOUR for hours in (1, 2, 3, 4, 6, 8, 12, 24)),
 )
 _IN_A_ROW = 4
+"""So many equal intervals running show a step. A judgement, not tuned."""
 _IN_A_ROW_IF_LIKE_A_GAP = 12
-"""Where many rows are lost, every second or third goes missing several times running by chance."""
+"""Where many rows are lost, every second or third goes missing several times running by chance. Also a judgement."""
 
 
 def _spacings(times: Times) -> Ints:

@@ -46,9 +46,9 @@ class TextTable:
         # Asked only now that the size is fixed, so that no half line can arrive in between.
         self._growing = bool(is_fresh and is_fresh())
         self.waiting_line: int | None = None
-        """The last line, if a reading left it for its writer to finish."""
+        """The last line, if the parse left it for its writer to finish."""
         self.trusted_end = False
-        """Whether a reading took a last line although nothing in it shows that it is whole."""
+        """Whether the parse took a last line although nothing in it shows that it is whole."""
         stream.seek(0)
         start = stream.read(4096)
         detected, mark = detect_encoding(start)

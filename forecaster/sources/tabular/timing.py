@@ -27,7 +27,7 @@ _MIDNIGHT = re.compile(r"[ T]+(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?AM)$")
 _COUNTS = ((2e4, 8e4, DAY, 25569, ""), *((3e8 * k, 4e9 * k, 1 / k, 0, "Z") for k in (1, 1e3, 1e6, 1e9)))
 _OF_RUN = ("run", "cycle")
 _DAYS_THAT_SHOW = 3
-"""So many rows, each with another date, make a table of days."""
+"""So many rows, each with another date, make a table of days. A judgement, not tuned."""
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,13 @@ from forecaster.core.arrays import Bools, Floats, Ints
 from forecaster.core.errors import InputError
 
 FEWEST_ROWS = 12
+"""Leaves more earlier rows than `NEIGHBOURS`, and a few to validate on."""
 VALIDATION_SHARE = 0.3
+"""The customary 70:30 split, made by time."""
 NEIGHBOURS = 5
+"""scikit-learn's default for k-NN, not tuned."""
 SIZE_PENALTY = 0.01
-"""What keeping every input costs, as a share of the target's variance."""
+"""What keeping every input costs, as a share of the target's variance. A judgement, not tuned."""
 
 
 @dataclass(frozen=True)
@@ -112,5 +115,5 @@ def draw_sample(x: ArrayLike, y: ArrayLike, *, seed: int, rows: int, gap: int = 
 
 
 def _standardised(values: Floats, split: int) -> Floats:
-    spread = values[:split].std(axis=0)
-    return (values - values[:split].mean(axis=0)) / np.where(spread > 0, spread, 1)
+    std = values[:split].std(axis=0)
+    return (values - values[:split].mean(axis=0)) / np.where(std > 0, std, 1)

@@ -8,8 +8,11 @@ from forecaster.training.selection.base import Assessment, Sample
 
 ROUNDS = 20
 TREES = 30
+"""Both are below the customary 100 rounds and hundreds of trees, for speed. Judgements, not tuned."""
 SIGNIFICANCE = 0.05
+"""The conventional level, two-sided, before Bonferroni's correction for the number of inputs."""
 FEWEST_SHADOWS = 8
+"""So that the last few inputs still have a fair number of shuffled copies to beat. A judgement, not tuned."""
 
 
 def boruta(sample: Sample, _evaluations: int) -> Assessment:

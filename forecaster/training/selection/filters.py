@@ -11,8 +11,11 @@ from forecaster.core.arrays import Bools, Floats
 from forecaster.training.selection.base import Assessment, Sample, from_scores
 
 RELIEF_NEIGHBOURS = 10
+"""The customary number for ReliefF."""
 COMPONENT_ROWS = 250
+"""Of the earlier and of the later rows; the cost is its square. A judgement, not tuned."""
 COMPONENT_PENALTY = 0.01
+"""The L2 regularisation of the weights. A judgement, not tuned."""
 
 
 def univariate(sample: Sample, _evaluations: int) -> Assessment:
@@ -58,10 +61,10 @@ def relief(sample: Sample, _evaluations: int) -> Assessment:
     """RReliefF: between near rows, a good input differs where the target does, and not elsewhere."""
     x, y, split = sample.x, sample.y, sample.split
     nearest = np.argsort(cdist(x[split:], x[:split], "cityblock"), kind="stable")[:, :RELIEF_NEIGHBOURS]
-    input_gaps = np.abs(x[split:, np.newaxis] - x[nearest]).reshape(-1, sample.inputs)
+    input_differences = np.abs(x[split:, np.newaxis] - x[nearest]).reshape(-1, sample.inputs)
     differs = np.abs(y[split:, np.newaxis] - y[nearest]).ravel() / np.ptp(y)
     agrees = 1 - differs
-    return from_scores(sample, (differs / (differs.sum() or 1) - agrees / (agrees.sum() or 1)) @ input_gaps)
+    return from_scores(sample, (differs / (differs.sum() or 1) - agrees / (agrees.sum() or 1)) @ input_differences)
 
 
 def neighbourhood_components(sample: Sample, _evaluations: int) -> Assessment:
@@ -69,13 +72,13 @@ def neighbourhood_components(sample: Sample, _evaluations: int) -> Assessment:
     rng = np.random.default_rng(sample.seed)
     earlier = rng.permutation(sample.split)[:COMPONENT_ROWS]
     later = rng.permutation(np.arange(sample.split, len(sample.y)))[:COMPONENT_ROWS]
-    input_gaps = np.abs(sample.x[later, np.newaxis] - sample.x[earlier])
+    input_differences = np.abs(sample.x[later, np.newaxis] - sample.x[earlier])
     errors = np.abs(sample.y[later, np.newaxis] - sample.y[earlier])
 
     def loss_and_gradient(weights: Floats) -> tuple[float, Floats]:
-        chances = softmax(-input_gaps @ weights**2, axis=1)
+        chances = softmax(-input_differences @ weights**2, axis=1)
         expected = (chances * errors).sum(axis=1, keepdims=True)
-        slope = np.tensordot(chances * (expected - errors), input_gaps, axes=2) / len(later)
+        slope = np.tensordot(chances * (expected - errors), input_differences, axes=2) / len(later)
         return expected.mean() + COMPONENT_PENALTY * weights @ weights, 2 * weights * (slope + COMPONENT_PENALTY)
 
     start = np.full(sample.inputs, sample.inputs**-0.5)

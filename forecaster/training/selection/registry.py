@@ -13,6 +13,7 @@ from forecaster.training.selection.base import Selector, draw_sample
 from forecaster.training.selection.boruta import boruta
 
 MOST_ROWS = 1500
+"""Bounds the cost of any selector, however long the history. A judgement, not tuned."""
 
 SELECTORS: dict[str, tuple[Selector, int]] = {
     "boruta": (boruta, 200),
@@ -34,7 +35,8 @@ SELECTORS: dict[str, tuple[Selector, int]] = {
     "mutual-information": (filters.mutual_information, 200),
     "univariate": (filters.univariate, 200),
 }
-"""Each with the most inputs that it is shown. Where there are more, randomised trees draw up a shortlist."""
+"""Each with the most inputs that it is shown. Where there are more, randomised trees draw up a shortlist. The limits
+are judgements of what each can afford."""
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,24 @@ class Selection:
 def select(
     name: str, x: ArrayLike, y: ArrayLike, *, seed: int, keep: int | None = None, evaluations: int = 400, gap: int = 0
 ) -> Selection:
-    """Rank the columns of `x`, (rows in time order, inputs), as predictors of `y`, and choose some. NaN is missing.
+    """Rank the columns of `x` as predictors of `y`, and choose some.
 
-    `keep` fixes how many are chosen, `evaluations` is the budget of the selectors that search, and `gap` is the number
-    of rows left out between those learnt from and the later ones that judge.
+    At most `MOST_ROWS` rows are drawn. They are split by time, into earlier rows to learn from and later ones to judge.
+
+    Args:
+        name: One of `SELECTORS`.
+        x: (rows, inputs), in time order and in any units. NaN is missing, and takes the earlier rows' median.
+        y: (rows,). A row whose target is NaN is left out.
+        seed: Decides the draw and the selector's own chances.
+        keep: How many inputs to choose. By default the selector decides.
+        evaluations: The budget of the selectors that search.
+        gap: How many rows are left out between the earlier and the later ones.
+
+    Returns:
+        Column numbers of `x`: `ranking` is (inputs,), and `chosen` is its start.
+
+    Raises:
+        InputError: The name is unknown, the shapes do not fit, or there are too few rows.
     """
     if name not in SELECTORS:
         raise InputError(f"there is no selector called {name!r}: use one of {', '.join(SELECTORS)}")

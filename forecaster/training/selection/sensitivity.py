@@ -19,9 +19,11 @@ from forecaster.training.selection.base import Sample, draw_sample
 
 MOST_ROWS = 1000
 MOST_INPUTS = 20
+"""Both bound the emulator's cost. Judgements, not tuned."""
 KERNEL_ROWS = 300
-"""Length scales are learnt on this many rows, since every step of that costs their cube."""
+"""Length scales are learnt on this many rows, since every step of that costs their cube. A judgement."""
 DRAWS = 4096
+"""A power of two, as Sobol sequences need. The tests recover the Ishigami function's indices with it."""
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,18 @@ class Effects:
 
 
 def effects(x: ArrayLike, y: ArrayLike, *, seed: int) -> Effects:
-    """For `x` of (rows in time order, inputs), with NaN where missing. Only the MOST_INPUTS likeliest are emulated.
+    """Measure how much of the target's variance each input explains, on an emulator of the `MOST_INPUTS` likeliest.
 
     Inputs are varied independently, each over its own observed values, so two that carry the same information share
     its effect in no particular proportion.
+
+    Args:
+        x: (rows, inputs), in time order and in any units, with NaN where missing.
+        y: (rows,).
+        seed: Decides the rows that are drawn and the Sobol sequence.
+
+    Returns:
+        `main` and `total`, each (inputs,) and from 0 to 1, with the emulator's R² on the later rows.
     """
     sample = draw_sample(x, y, seed=seed, rows=MOST_ROWS).shortlist(MOST_INPUTS)
     if sample.inputs == 0:
