@@ -29,7 +29,7 @@ def explain(
         typer.Option(metavar="GROUP", help="A lead group, like 2-6h or tomorrow, or `estimate`. Default: 1h."),
     ] = None,
     selector: Annotated[str, typer.Option(metavar="NAME", help="What ranks the inputs.")] = "boruta",
-    out: Annotated[Path, typer.Option(help="The plot: a .png, .svg or .pdf file.")] = Path("explanation.png"),
+    out: Annotated[Path, typer.Option(help="The plot: a .png, .svg or .pdf file.")] = Path("explain.png"),
     csv: Annotated[bool, typer.Option("--csv", help="Print every input, as CSV.")] = False,
 ) -> None:
     """Rank a site's inputs, and measure and plot their main and total effects on the clear-sky index."""

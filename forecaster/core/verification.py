@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 DriftKind = Literal["input", "error", "sensor"]
-DRIFT_KINDS: tuple[DriftKind, ...] = ("input", "error", "sensor")
 
 
 @dataclass(frozen=True)

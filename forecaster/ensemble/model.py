@@ -31,6 +31,10 @@ def unfitted_references() -> dict[str, dict[str, Member]]:
     return {horizon: {name: member_class(name)() for name in REFERENCES} for horizon in HORIZONS}
 
 
+def _knows(members: Mapping[str, list[str]]) -> bool:
+    return all(horizon in HORIZONS and set(names) <= set(MEMBERS) for horizon, names in members.items())
+
+
 @dataclass
 class Model:
     """With nothing but its site, this is the fallback: the reference forecasts with their priors."""
@@ -97,8 +101,7 @@ class Model:
     def load(cls, folder: Path) -> Self:
         try:
             saved = json.loads((folder / "model.json").read_text())
-            unknown = {name for names in saved["members"].values() for name in names} - set(MEMBERS)
-            if saved["format"] > FORMAT or unknown or saved["members"].keys() - HORIZONS.keys():
+            if saved["format"] > FORMAT or not _knows(saved["members"]):
                 raise ForecasterError(f"{folder}: the model was written by a newer forecaster: upgrade this one")
             return cls(
                 site=Site(**saved["site"]),

@@ -14,8 +14,6 @@ from forecaster.ingest.quality.entries import Entries, Flag, make_entries
 from forecaster.ingest.rows import Table
 
 LONGEST_HOURLY_ROW = 12 * HOUR
-REACH = 2 * DAY
-"""No row that ends further than this from an hour bears on it."""
 _LONGEST_LINE = 6 * HOUR
 _ALWAYS_JOINED = 15 * MINUTE
 _NOT_WORTH_WAITING_FOR = 3 * MINUTE

@@ -31,13 +31,11 @@ if TYPE_CHECKING:
 log = structlog.get_logger()
 
 
-def run_request(config: Config, request_id: int, now: int) -> Request:
-    """Train, judge and perhaps promote, and return the request as it then stands. A failure is recorded, not raised."""
-    return run_requests(config, [request_id], now)[0]
-
-
 def run_requests(config: Config, request_ids: Sequence[int], now: int) -> list[Request]:
-    """Run several requests side by side on the fleet. One whose site another process is training is left alone."""
+    """Train, judge and perhaps promote, side by side on the fleet, and return the requests as they then stand.
+
+    A failure is recorded, not raised. A request whose site another process is training is left alone.
+    """
     with Store(config.state_dir) as store:
         try:
             executor = open_executor(config.fleet.scheduler, config.fleet.workers)

@@ -145,7 +145,7 @@ def test_a_mistyped_year_costs_later_forecasts_nothing(run, logger, monkeypatch)
     status, _, errors = run(SITE + TABLE, "forecast", "--at", "0021-06-02")
     assert (status, "check its year" in errors) == (2, True)
     spans, hourly = [], sun.hourly
-    monkeypatch.setattr(sun, "hourly", lambda site, first, count: spans.append(count) or hourly(site, first, count))
+    monkeypatch.setattr(sun, "hourly", lambda *given: spans.append(given[2]) or hourly(*given))
     for day in ("1961-06-02", "2021-06-01", "2021-06-03"):
         assert run(SITE + TABLE, "forecast", "--at", day)[0] == 0
     assert 0 < max(spans) < 366 * 24

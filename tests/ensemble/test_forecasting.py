@@ -98,7 +98,7 @@ def test_days_agree_with_their_hours_but_have_their_own_spread(model, weather):
     today, tomorrow = days.iloc[0], days.iloc[1]
     within = hours[(hours["start"] >= tomorrow["start"]) & (hours["end"] <= tomorrow["end"])]
     assert tomorrow["mean"] == pytest.approx(within["mean"].sum() * 0.0036, abs=0.01)
-    assert tomorrow["q95"] != pytest.approx(within["q95"].sum() * 0.0036, abs=0.05)
+    assert tomorrow["q95"] - tomorrow["q05"] != pytest.approx((within["q95"] - within["q05"]).sum() * 0.0036, rel=0.02)
     ghi = weather.hourly["ghi"]
     morning = ghi.value[(ghi.start >= today["start"]) & (ghi.available_at <= today["issued"])].sum() * 0.0036
     afternoon = hours.loc[hours["end"] <= today["end"], "mean"].sum() * 0.0036

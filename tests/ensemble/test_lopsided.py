@@ -69,9 +69,10 @@ def test_a_long_run_is_given_up_two_days_after_the_next_was_due(whole):
     assert ((methods["method"] == "fallback-nwp") == fresh).all()
 
 
-def test_a_renamed_weather_model_counts_as_missing_until_the_next_training(whole):
+def test_a_renamed_weather_model_keeps_its_role(whole):
     renamed = replace(whole, nwp={"other": whole.nwp["model"]})
-    assert set(issued(trained(whole), renamed, days=1).query("horizon == 'hourly'")["method"]) == {"ensemble-no-nwp"}
+    model = trained(whole)
+    assert issued(model, renamed, days=1).equals(issued(model, whole, days=1))
 
 
 def test_a_site_with_daily_measurements_and_a_weather_model_earns_a_model():
@@ -111,11 +112,11 @@ def test_a_retired_source_s_delay_does_not_hold_back_later_days(whole):
     assert daily_totals(once_slow, UNTIL).equals(daily_totals(whole, UNTIL))
 
 
-def test_a_working_sensor_is_fresh_in_the_polar_night_and_its_dark_days_are_not_the_trial():
+def test_a_working_sensor_is_fresh_in_the_polar_night_and_its_dark_days_are_not_held_out():
     now = parse_time("2023-12-21")
     north = history(150, Site("north", 70, 20, 0, "Europe/Oslo"), now - 150 * DAY, nwp=False)
     assert build(north, FeatureSpec(), IssueTimes.at(np.array([now])), [DAILY])[DAILY].periods.fresh.all()
-    assert Split.of(north, now).trial < parse_time("2023-11-15")
+    assert Split.of(north, now).holdout < parse_time("2023-11-15")
 
 
 def test_an_operator_s_variable_cannot_take_the_name_of_an_input(whole):

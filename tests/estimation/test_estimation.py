@@ -73,11 +73,11 @@ def test_other_variables_are_not_taken_for_radiation(name):
 def test_months_are_estimated_from_a_monthly_predictor():
     start, values = daily_weather(5844)
     months = weather(daily_history(start, values), MONTHLY)
-    cloud = measured(months.edges[:-1], 1 - months.measured / months.clear_sky, 31 * DAY)
+    cloud = measured(months.edges[:-1], 1 - months.measured / months.clear, 31 * DAY)
     history = replacing(daily_history(start, {"ghi": values["ghi"]}), monthly={"cloud_fraction": cloud})
     table = estimate(history, Question(MONTHLY, "gaussian-process", (months.edges[-25], None)), SETTINGS).table
     assert table["start"].tolist() == months.edges[-25:-1].tolist()
-    usual = months.clear_sky[-24:] * np.mean(months.measured / months.clear_sky)
+    usual = months.clear[-24:] * np.mean(months.measured / months.clear)
     assert scores(table, months.measured[-24:])[0] < 0.5 * GHI.per_watt(DAILY) * np.std(usual - months.measured[-24:])
 
 

@@ -21,7 +21,7 @@ from forecaster.lifecycle import challenge, versions
 from forecaster.lifecycle.champion import Champions
 from forecaster.lifecycle.due import due
 from forecaster.lifecycle.holdout import Verdict
-from forecaster.lifecycle.retrain import run_request, run_requests
+from forecaster.lifecycle.retrain import run_requests
 from forecaster.pipeline.issue import issue
 from forecaster.store import archive, registry, requests
 from forecaster.store.database import Store
@@ -45,7 +45,7 @@ def write_weather(folder, days=DAYS):
 
 def train(config, now=NOW, site="farm"):
     with Store(config.state_dir) as store:
-        return run_request(config, requests.submit(store, site, "command", "quick", now), now)
+        return run_requests(config, [requests.submit(store, site, "command", "quick", now)], now)[0]
 
 
 def ingested(folder, settings="", days=DAYS, **options):
@@ -315,6 +315,6 @@ def test_a_lone_site_at_full_effort_sends_its_tuning_trials_to_the_cluster(tmp_p
     with dask_cluster(tmp_path, 1) as (cluster, _):
         config = ingested(tmp_path, f'[fleet]\nscheduler = "{cluster.scheduler_address}"\n{recipe}', days=60)
         with Store(config.state_dir) as store:
-            request = run_request(config, requests.submit(store, "farm", "command", "full", NOW), NOW)
+            request = run_requests(config, [requests.submit(store, "farm", "command", "full", NOW)], NOW)[0]
         assert request.state == "promoted", request.reason
         assert cluster.scheduler.n_tasks == 4  # The member's own settings and one trial, for hours and for days.

@@ -78,7 +78,7 @@ def test_repeats_itself_when_fitted_again_loaded_or_asked_for_fewer_rows(name, h
 def test_survives_a_dozen_days_on_which_only_the_clear_sky_varied(name, hasty):
     rows = some("daily", 12)
     features = rows.features.only(rows.features.names if name in REFERENCES else ["clear_sky"])
-    member = small(name).fit(replace(rows, features=features, target=rows.outcome * 0 + 0.5), QUICK)
+    member = small(name).fit(replace(rows, features=features, outcome=rows.outcome * 0 + 0.5), QUICK)
     assert_quantiles(member.predict(rows.features), len(rows))
 
 

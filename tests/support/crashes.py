@@ -22,7 +22,7 @@ from forecaster.config import load_config
 from forecaster.core.logs import configure_logging
 from forecaster.daemon.jobs import Jobs
 from forecaster.lifecycle import challenge
-from forecaster.lifecycle.retrain import run_request
+from forecaster.lifecycle.retrain import run_requests
 from forecaster.store import registry, requests
 from forecaster.store.database import Store
 
@@ -40,7 +40,7 @@ def perform(stage, config, now):
         if registry.versions(store, "farm"):
             return
         request = requests.submit(store, "farm", "command", "quick", now)
-    run_request(config, request, now)
+    run_requests(config, [request], now)
 
 
 def die(*_):

@@ -132,4 +132,4 @@ def test_work_that_was_cut_short_or_is_for_other_data_is_done_again(tmp_path):
     for count, name in enumerate(["key/weights.safetensors", "key.json"], 2):
         (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-3])
         assert ask() == count
-    assert fingerprint(rows) == fingerprint(planted()[0]) != fingerprint(replace(rows, target=rows.outcome + 0.01))
+    assert fingerprint(rows) == fingerprint(planted()[0]) != fingerprint(replace(rows, outcome=rows.outcome + 0.01))

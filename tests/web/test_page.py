@@ -176,5 +176,5 @@ def test_in_a_browser_it_fits_fetches_nothing_and_shows_names_as_text(client, tm
 
 
 def test_the_page_needs_neither_matplotlib_nor_torch():
-    code = "import sys, forecaster.daemon.page; sys.exit('matplotlib' in sys.modules or 'torch' in sys.modules)"
+    code = "import sys, forecaster.web.routes; sys.exit('matplotlib' in sys.modules or 'torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
