@@ -63,7 +63,6 @@ class ModeCache:
         self._file = file
         self._kept = self._read(file) if file else {}
         self._used: dict[bytes, bytes] = {}
-        self.computed = 0
 
     def modes(self, samples: Floats, settings: MemdSettings | None) -> tuple[Floats, Ints]:
         """Return (distinct window, sample, mode, channel), and which of them each given window is."""
@@ -80,7 +79,6 @@ class ModeCache:
             whole = decompose_windows(samples[[firsts[key] for key in new]], settings)
             tails = whole[:, :, -TAIL:].transpose(0, 2, 1, 3).astype("<f4")
             self._kept |= {key: tail.tobytes() for key, tail in zip(new, tails, strict=True)}
-            self.computed += len(new)
         self._used |= {key: self._kept[key] for key in firsts}
         joined = np.frombuffer(bytearray().join(self._kept[key] for key in firsts), "<f4")
         return joined.reshape(len(firsts), TAIL, -1, samples.shape[2]), which

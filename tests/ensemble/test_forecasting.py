@@ -112,7 +112,7 @@ def test_a_saved_model_issues_the_same_and_a_newer_or_damaged_one_is_refused(mod
     next(tmp_path.rglob("weights.safetensors")).write_bytes(b"x")
     with pytest.raises(ForecasterError, match="damaged"):
         Model.load(tmp_path)
-    (tmp_path / "model.json").write_text(json.dumps({"format": 2}))
+    (tmp_path / "model.json").write_text(json.dumps({"format": 99}))
     with pytest.raises(ForecasterError, match="newer"):
         Model.load(tmp_path)
 

@@ -1,4 +1,5 @@
 from dataclasses import fields, replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.history import History
 from forecaster.core.horizon import DAILY, HORIZONS, HOURLY, MONTHLY
 from forecaster.core.site import Site
+from forecaster.decomposition import memd
 from forecaster.decomposition.settings import MemdSettings
 from forecaster.features.build import IssueTimes, build
 from forecaster.features.examples import examples, training_issue_times
@@ -144,9 +146,10 @@ def test_a_later_training_decomposes_only_the_new_windows(tmp_path):
 
     def decomposed(days, spec=spec):
         cache = ModeCache(file)
-        features = build(whole, spec, IssueTimes.hourly(FIRST, FIRST + days * DAY), [HOURLY], cache=cache)[HOURLY]
+        with mock.patch.object(memd, "decompose_windows", wraps=memd.decompose_windows) as spy:
+            features = build(whole, spec, IssueTimes.hourly(FIRST, FIRST + days * DAY), [HOURLY], cache=cache)[HOURLY]
         cache.save()
-        return cache.computed, features
+        return sum(len(call.args[0]) for call in spy.call_args_list), features
 
     first, fresh = decomposed(30)
     again, cached = decomposed(30)
