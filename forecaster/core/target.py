@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from forecaster.core.clock import DAY
+from forecaster.core.clock import DAY, HOUR
 from forecaster.core.horizon import Horizon
 from forecaster.core.step import Step
 
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from forecaster.core.site import Site
     from forecaster.core.sun import Sun
 
+_TWILIGHT = 5.0
+"""Mean W/m² that the sky can give in an hour whose sun is barely up, or not at all."""
 _KEY_MARK = "\\"
 """No site's name can hold it."""
 
@@ -49,7 +51,9 @@ class Target:
         """Return the most mean watts that the same intervals can have, as periods of `step` or as parts of them."""
         if not step.intraday:
             return sun.extraterrestrial
-        # The "extremely rare" limit of Long and Shi (2008), which lies inside their physical one.
+        if step.seconds >= HOUR:
+            return sun.extraterrestrial.clip(_TWILIGHT)
+        # Cloud edges can lift minutes above the top of the atmosphere: Long and Shi's (2008) "extremely rare" limit.
         return 1.2 * sun.extraterrestrial * sun.cos_zenith**0.2 + 50
 
     def unit(self, horizon: Horizon) -> str:

@@ -84,8 +84,8 @@ class _View:
         self.roles = [role.name for role in cast]
         # Members that have learnt no weather model leave any that has come since to the reference forecast.
         self.views = {
-            role.name: NwpView(past, role.runs, role.variables, issue_times.modelled_until[:, place % width])
-            for place, role in enumerate(cast or [Role(name, found, []) for name, found in runs.items()])
+            role.name: NwpView(past, role.models, role.variables, issue_times.modelled_until[:, place % width])
+            for place, role in enumerate(cast or [Role(name, [found], []) for name, found in runs.items()])
         }
         columns = measurements.at_issue(past, spec) | self._from_each_model(nwp.at_issue)
         self.issue_inputs, self.issue_names = stack(columns), tuple(columns)

@@ -1,5 +1,6 @@
 """What one weather model had said by each issue time."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -23,21 +24,26 @@ _OVERDUE = 2 * DAY
 class NwpView:
     """Each hour around each issue time, from the newest usable run that has it."""
 
-    def __init__(self, past: Past, runs: Runs | None, variables: list[str], seen_until: Times) -> None:
+    def __init__(self, past: Past, models: Sequence[Runs], variables: list[str], seen_until: Times) -> None:
+        """Each of the `models` fills what those before it lack, so that a new provider serves from its first run."""
         self.past = past
-        reach = {"ghi": BEHIND} | dict.fromkeys(variables, _WEATHER_BEHIND)
-        values = {name: np.full((len(seen_until), back + AHEAD), np.nan, np.float32) for name, back in reach.items()}
-        self.age = np.full(len(seen_until), np.nan)
-        """Hours from the newest usable run to the issue time."""
-        if runs is not None:
-            self._overlay(values, runs, seen_until)
+        values, self.age = self._said(models[0] if models else None, variables, seen_until)
+        """`age` is the hours from the newest usable run to the issue time."""
+        for runs in models[1:]:
+            said, age = self._said(runs, variables, seen_until)
+            values = {name: np.where(np.isnan(values[name]), said[name], values[name]) for name in said}
+            self.age = np.fmin(self.age, age)
         self.ghi = values.pop("ghi").clip(0)
         """(issue, hour) from `BEHIND` hours before the issue time."""
         self.weather = values
         self.clear = past.timeline.sun.ghi_clear.astype(np.float32)[past.hour[:, None] + np.arange(-BEHIND, AHEAD)]
         self.index = (self.ghi / np.maximum(self.clear, DAYLIGHT)).clip(0, HIGHEST_INDEX)
 
-    def _overlay(self, values: dict[str, Floats], runs: Runs, seen_until: Times) -> None:
+    def _said(self, runs: Runs | None, variables: list[str], seen_until: Times) -> tuple[dict[str, Floats], Floats]:
+        reach = {"ghi": BEHIND} | dict.fromkeys(variables, _WEATHER_BEHIND)
+        values = {name: np.full((len(seen_until), back + AHEAD), np.nan, np.float32) for name, back in reach.items()}
+        if runs is None:
+            return values, np.full(len(seen_until), np.nan)
         timeline, hours = self.past.timeline, len(self.past.timeline.sun.ghi_clear)
         oldest = self.past.issued.min() - BEHIND * DAY // 24 - _LONGEST_RUN
         first, last = np.searchsorted(runs.run_time, [oldest, seen_until.max() - runs.delay], "right")
@@ -47,7 +53,6 @@ class NwpView:
         ends = np.append(begins, len(hour))
         age = self.past.issued - np.append(np.nan, run_times)[usable]
         abandoned = age > runs.delay + _OVERDUE
-        self.age = np.where(abandoned, np.nan, age / HOUR)
         for name in values.keys() & runs.values.keys():
             given = runs.values[name][first:last]
             good = np.flatnonzero(~np.isnan(given) & (hour >= 0) & (hour < hours))
@@ -60,6 +65,7 @@ class NwpView:
                 done, issues = arrived, usable == count
                 values[name][issues] = padded[newest[self.past.hour[issues, None] + around]]
             values[name][abandoned, -AHEAD:] = np.nan
+        return values, np.where(abandoned, np.nan, age / HOUR)
 
     def weather_at(self, name: str, issue: Ints, ahead: Ints) -> Floats:
         return self.weather[name][issue, (ahead + _WEATHER_BEHIND).clip(0, _WEATHER_BEHIND + AHEAD - 1)]

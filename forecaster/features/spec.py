@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import structlog
 
 from forecaster.core.arrays import Floats, Times
 from forecaster.core.clock import DAY
@@ -12,10 +13,8 @@ from forecaster.core.history import History, Runs
 from forecaster.core.site import Site
 from forecaster.core.step import DAYS, HOURS, MONTHS, Step
 from forecaster.decomposition.settings import MemdSettings
+from forecaster.features.predictors import MOST_VARIABLES, Samples, ranked, varying
 
-# In order of use for forecasting radiation; other variables follow by name.
-_PREFERRED = ("relative_humidity", "temp_air", "pressure", "wind_speed", "wind_direction", "temp_dew", "dhi", "dni")
-_MOST_VARIABLES = 12
 _MOST_CHANNELS = 4
 
 
@@ -23,7 +22,8 @@ class Role(NamedTuple):
     """A weather model as a member knows it."""
 
     name: str
-    runs: Runs | None
+    models: list[Runs]
+    """Its own, then those that no role has, which stand in for it."""
     variables: list[str]
 
 
@@ -37,15 +37,22 @@ class FeatureSpec:
     """The variables, other than radiation, of the weather model in each role, by the source that it was learnt from."""
     memd: MemdSettings | None = None
     """None leaves the windows whole, as a single mode."""
+    left_out: list[str] = field(default_factory=list)
+    """Predictors for which there was no room."""
     portable: bool = True
     """Inputs go by role and solar time. Models of format 1 have False: they read the sources' names and UTC."""
 
     def roles(self, runs: Mapping[str, Runs]) -> list[Role]:
         """Cast the site's weather models. A role whose own source has gone passes to one that has none."""
-        spare = (found for name, found in runs.items() if name not in self.nwp)
+        spare = [found for name, found in runs.items() if name not in self.nwp]
+        own = [runs.get(name) or (spare.pop(0) if spare else None) for name in self.nwp]
         return [
-            Role(f"nwp{place}" if self.portable else name, runs.get(name) or next(spare, None), variables)
-            for place, (name, variables) in enumerate(self.nwp.items(), 1)
+            Role(
+                f"nwp{place + 1}" if self.portable else name,
+                [found, *spare] if (found := own[place]) else [],
+                variables,
+            )
+            for place, (name, variables) in enumerate(self.nwp.items())
         ]
 
     def for_operator(self, name: str) -> str:
@@ -77,24 +84,27 @@ class FeatureSpec:
 
 
 def choose_inputs(history: History, until: int) -> FeatureSpec:
-    """Take the variables of which enough was known by `until`."""
+    """Take the variables of which enough was available by `until`. Of too many, take those that follow the sky best."""
+    left_out: list[str] = []
+
+    def best(samples: Samples, step: Step, prefix: str = "") -> list[str]:
+        names = ranked(history, samples, step, until)
+        left_out.extend(prefix + name for name in names[MOST_VARIABLES:])
+        return names[:MOST_VARIABLES]
+
+    deviations = []
+    for step in (HOURS, DAYS, MONTHS):
+        samples = varying(history, step, until)
+        deviations.append({name: float(samples[name][1].std()) for name in best(samples, step)})
     nwp = {}
-    for name, runs in history.nwp.items():
-        usable = runs.run_time + runs.delay <= until
-        if usable.any():
-            given = [variable for variable, values in runs.values.items() if np.isfinite(values[usable]).any()]
-            nwp[name] = _best([variable for variable in given if variable != "ghi"])
-    hourly, daily, monthly = (_deviations(history, step, until) for step in (HOURS, DAYS, MONTHS))
-    return FeatureSpec(hourly, daily, monthly, nwp)
-
-
-def _deviations(history: History, step: Step, until: int) -> dict[str, float]:
-    predictors = {name: series for name, series in history.at(step).items() if name != history.target.variable}
-    known = {name: series.value[series.available_at <= until] for name, series in predictors.items()}
-    varying = [name for name, values in known.items() if len(values) >= step.least_values and np.ptp(values) > 0]
-    return {name: float(known[name].std()) for name in _best(varying)}
-
-
-def _best(names: list[str]) -> list[str]:
-    ordered = [name for name in _PREFERRED if name in names] + sorted(set(names) - set(_PREFERRED))
-    return ordered[:_MOST_VARIABLES]
+    for source, runs in history.nwp.items():
+        if (usable := runs.run_time + runs.delay <= until).any():
+            given = {name: (runs.start[usable], values[usable]) for name, values in runs.values.items()}
+            samples = {name: pair for name, pair in given.items() if name != "ghi" and np.isfinite(pair[1]).any()}
+            nwp[source] = best(samples, HOURS, f"{source}:")
+    if left_out:
+        structlog.get_logger().warning(
+            "the least telling predictors are left out", site=history.site.name, names=left_out
+        )
+    hourly, daily, monthly = deviations
+    return FeatureSpec(hourly, daily, monthly, nwp, left_out=left_out)

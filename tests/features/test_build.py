@@ -4,19 +4,22 @@ from unittest import mock
 import numpy as np
 import pytest
 
+from forecaster.core import sun
 from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.history import History
 from forecaster.core.horizon import DAILY, HORIZONS, HOURLY, MONTHLY
 from forecaster.core.site import Site
 from forecaster.decomposition import memd
 from forecaster.decomposition.settings import MemdSettings
+from forecaster.ensemble.forecasting import draft, finish
+from forecaster.ensemble.model import Model
 from forecaster.features.build import IssueTimes, build
 from forecaster.features.examples import examples, training_issue_times
 from forecaster.features.modes import ModeCache
 from forecaster.features.past import LOOKBACK
 from forecaster.features.spec import FeatureSpec, choose_inputs
 from forecaster.features.truth import observed_watts
-from tests.support.weather import CHICAGO, FIRST, daily_totals, history, keeping
+from tests.support.weather import CHICAGO, FIRST, daily_totals, history, keeping, replacing
 
 
 def at(whole, time, horizon, spec=None):
@@ -159,3 +162,39 @@ def test_a_later_training_decomposes_only_the_new_windows(tmp_path):
     assert decomposed(30, replace(spec, memd=MemdSettings(siftings=2)))[0] == first
     file.write_bytes(file.read_bytes()[:-5])
     assert decomposed(30, replace(spec, memd=MemdSettings(siftings=2)))[0] == first
+
+
+def test_a_new_weather_model_serves_from_its_first_run_beside_a_dead_one():
+    whole, change = history(60), FIRST + 50 * DAY
+    old = keeping(whole, modelled=lambda runs: runs.run_time < change)
+    new = keeping(whole, modelled=lambda runs: runs.run_time >= change).nwp["model"]
+    spec, both = choose_inputs(old, change), replace(old, nwp={**old.nwp, "new": new})
+    for time in (change + 9 * HOUR, change + 5 * DAY):
+        assert np.isnan(at(old, time, HOURLY, spec).periods.nwp[-1])
+        ours, unbroken = (at(each, time, HOURLY, spec) for each in (both, whole))
+        assert np.isfinite(ours.periods.nwp[:30]).all()
+        np.testing.assert_array_equal(ours.column("nwp1:index")[-12:], unbroken.column("nwp1:index")[-12:])
+
+
+def test_of_too_many_predictors_the_telling_ones_are_kept_and_the_others_named():
+    whole, random = history(30), np.random.default_rng(0)
+    humidity, runs = whole.hourly["relative_humidity"], whole.nwp["model"]
+    noise = {f"a{n}": replace(humidity, value=random.normal(size=len(humidity.start))) for n in range(14)}
+    modelled = {f"a{n}": random.normal(size=len(runs.start)) for n in range(14)} | {"z_light": runs.values["ghi"]}
+    crowded = replacing(
+        whole, hourly={**whole.hourly, **noise, "z_haze": humidity}, nwp={"model": replace(runs, values=modelled)}
+    )
+    spec = choose_inputs(crowded, FIRST + 30 * DAY)
+    assert list(spec.hourly)[:2] == ["relative_humidity", "z_haze"]
+    assert spec.nwp["model"][0] == "z_light"
+    assert [name.rstrip("0123456789") for name in spec.left_out] == ["a"] * 4 + ["model:a"] * 3
+
+
+@pytest.mark.parametrize("day", [0, 171])
+def test_no_quantile_of_an_hour_is_above_the_top_of_the_atmosphere(day):
+    desert, times = Site("desert", 36.6, -116.0, 1007, "Etc/GMT+8"), np.array([FIRST + (day + 15) * DAY + 18 * HOUR])
+    whole, model = history(16, desert, FIRST + day * DAY, nwp=False, index=1.05), Model(desert)
+    hours = finish(model, whole, draft(model, whole, times, times)).query("horizon == 'hourly'")
+    top = sun.over(desert, hours["start"].to_numpy(), hours["end"].to_numpy()).extraterrestrial
+    assert (hours["q99"] <= top.clip(5) + 0.01).all()
+    assert (hours["q99"] > hours["clear_sky"])[top > 300].all()

@@ -7,10 +7,13 @@ import pandas as pd
 import pytest
 
 from forecaster.config import load_config
-from forecaster.core.forecast import write_csv
+from forecaster.core import sun
+from forecaster.core.calendar import to_seconds
+from forecaster.core.forecast import QUANTILES, write_csv
 from forecaster.ensemble import model
 from forecaster.ingest.read import ingest
 from forecaster.lifecycle.champion import Champions
+from forecaster.models import distribution
 from forecaster.pipeline.issue import issue
 from forecaster.store import database, outbox
 from tests.support.released import LAST_ISSUE, NEXT_ISSUE, SAMPLES
@@ -35,4 +38,10 @@ def test_a_released_state_opens_whole(sample, tmp_path):
     assert (kept.new, new.new, new.forecasts["method"][0]) == (False, True, "ensemble")
     write_csv(pd.concat([kept.forecasts, new.forecasts]), written)
     ours, theirs = pd.read_csv(io.StringIO(written.getvalue())), pd.read_csv(tmp_path / "issued.csv")
+    # The first release let an hour's quantiles pass the top of the atmosphere, which has since been corrected.
+    start, end = (to_seconds(pd.to_datetime(theirs[name])) for name in ("start", "end"))
+    top, quantiles = sun.over(site.site, start, end).extraterrestrial.clip(5), list(QUANTILES)
+    impossible = (theirs["horizon"] == "hourly") & (theirs["q99"] > top)
+    theirs.loc[impossible, quantiles] = theirs[quantiles].clip(upper=top, axis=0)[impossible]
+    theirs.loc[impossible, "mean"] = distribution.mean(theirs.loc[impossible, quantiles].to_numpy())
     pd.testing.assert_frame_equal(ours, theirs, rtol=0.01, atol=0.15)
