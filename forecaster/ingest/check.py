@@ -54,9 +54,12 @@ def check_all(config: Config, sites: Sequence[SiteSettings], now: int) -> Iterat
         from forecaster.publish import influx
 
         try:
-            yield Result("ok", "influxdb", influx.check(config.influxdb))
+            found, warnings = influx.check(config.influxdb)
         except ForecasterError as error:
             yield _failed("influxdb", error)
+        else:
+            yield Result("ok", "influxdb", found)
+            yield from (Result("warning", "influxdb", warning) for warning in warnings)
 
 
 def _failed(subject: str, error: Exception) -> Result:
@@ -75,6 +78,7 @@ def _check_source(site: SiteSettings, settings: SourceSettings, cache: Path, now
         yield _failed(subject, error)
         return
     frames: list[pd.DataFrame] = []
+    notes: dict[str, None] = {}
     failures = 0
     while parts and failures < _MOST_FAILURES and not _is_enough(frames):
         part = parts.pop()
@@ -85,9 +89,11 @@ def _check_source(site: SiteSettings, settings: SourceSettings, cache: Path, now
             yield _failed(subject, error)
             continue
         frames += [rows.frame for rows in batches if len(rows.frame)]
+        notes |= dict.fromkeys(note for rows in batches for note in rows.notes)
         if rejected := sum(rows.rejected for rows in batches):
             reason = next((reason for rows in batches for reason in rows.reasons), part.name)
             yield Result("warning", subject, f"{rejected:,} rows would be set aside: {reason}")
+    yield from (Result("warning", subject, note) for note in notes)
     if frames:
         yield from _describe(site, subject, pd.concat(frames, ignore_index=True), now)
     elif not failures:

@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Self
+from typing import Any, Self
 
 from influxdb_client import InfluxDBClient
 from influxdb_client.rest import ApiException
@@ -16,6 +16,11 @@ from forecaster.core.errors import ForecasterError
 
 _ABOUT_POINTS = re.compile(r"partial write|pars(e|ing)|conflict|retention policy drop|invalid (field|column|tag)", re.I)
 _ABOUT_EMPTINESS = re.compile(r"requires points|empty", re.I)
+_MAX_ANSWER_BYTES = 1 << 20
+_FILE_LIMIT = (
+    "InfluxDB 3 Core refuses a query of over 432 files, which even the dashboards' 72 hours may be: "
+    "start it with a higher --query-file-limit"
+)
 _CURES = {
     401: "check `token_env` or `token_file`",
     403: "give the token the right to write to the bucket",
@@ -95,6 +100,22 @@ class Writer:
         if is_page:
             raise WriteError(f"{settings.url} answers with a web page, so it is not InfluxDB: correct `url`")
 
+    def ask(self, endpoint: str, **query: str) -> Any:
+        """Return the JSON of a GET, or None if there is none to be had. A write will say what is wrong."""
+        try:
+            answer = self._client.api_client.call_api(
+                endpoint,
+                "GET",
+                query_params=list(query.items()),
+                header_params={"Accept": "application/json"}
+                | ({"Authorization": f"Token {self._token}"} if self._token else {}),
+                _preload_content=False,
+                _return_http_data_only=True,
+            )
+            return json.loads(answer.read(_MAX_ANSWER_BYTES))
+        except (ApiException, HTTPError, OSError, ValueError, RecursionError):
+            return None
+
     def _explain(self, error: ApiException) -> WriteError:
         url = self._settings.url
         if not error.status:
@@ -126,13 +147,38 @@ def _base64(text: str) -> str:
     return base64.b64encode(text.encode()).decode()
 
 
-def check(settings: InfluxSettings) -> str:
-    """Try the address, the token and the bucket with a write of no points, and say what was found."""
+def _databases_of_version_3(writer: Writer) -> list[str] | None:
+    """Return None for an older server, and no names if the token may not list them."""
+    with suppress(TypeError, KeyError, AttributeError):
+        if listed := writer.ask("/api/v3/configure/database", format="json"):
+            return [str(entry["iox::database"]) for entry in listed if not entry.get("deleted")]
+    # Older versions answer a ping with no body.
+    about = writer.ask("/ping")
+    if not isinstance(about, dict) or not str(about.get("version")).lstrip("v").startswith("3"):
+        return None
+    with suppress(TypeError, LookupError):
+        return [str(row[0]) for row in writer.ask("/query", q="SHOW DATABASES")["results"][0]["series"][0]["values"]]
+    return []
+
+
+def check(settings: InfluxSettings) -> tuple[str, list[str]]:
+    """Try the address, the token and the bucket with a write of no points. Return what was found, and any warnings."""
     with Writer(settings) as writer:
+        # Before the write, which on version 3 would create a database that is mistyped.
+        databases = _databases_of_version_3(writer)
+        if databases and not {settings.bucket, settings.bucket.removesuffix("/autogen")} & set(databases):
+            others = ", ".join(repr(name) for name in databases[:10] if name != "_internal") or "none"
+            raise ForecasterError(
+                f"InfluxDB at {settings.url} has no database {settings.bucket!r}, and would create it at the first "
+                f"write: correct `bucket`, or create the database (it has {others})"
+            )
         try:
             writer.write([])
         except WriteError as error:
             # Some versions check all else first, and then object that there is nothing to write.
             if error.status != 400 or not _ABOUT_EMPTINESS.search(error.detail):
                 raise
-        return f"InfluxDB at {settings.url} takes writes to {settings.bucket!r} through {writer.endpoint}"
+        warnings = [] if databases is None else [_FILE_LIMIT]
+        if databases == []:
+            warnings.append("the token may not list databases, and version 3 creates a mistyped one: check `bucket`")
+        return f"InfluxDB at {settings.url} takes writes to {settings.bucket!r} through {writer.endpoint}", warnings

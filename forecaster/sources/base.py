@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, NoReturn, TypeVar
 
 from forecaster.config.sources.base import SourceSettings
 from forecaster.core.site import Site
@@ -33,6 +33,8 @@ class Rows:
     """The place and the cause of the first few."""
     continues: bool = False
     """Only the part's new end was read, so the rows that were rejected before still count."""
+    notes: Sequence[str] = ()
+    """What one may expect of the part and does not get, such as a variable. `check` and `inspect` show them."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,11 @@ class Part:
     read: Callable[[], Iterable[Rows]]
     """Raises InputError if the content is bad, which quarantines the part until it changes, and any other
     ForecasterError if it could not be had, which is tried again at the next ingest."""
+
+
+def fail(error: Exception) -> NoReturn:
+    """The `read` of a part that was found to be faulty while it was listed."""
+    raise error
 
 
 class Source(ABC, Generic[SettingsT]):

@@ -1,8 +1,11 @@
 """Fetch from providers politely, within limits of time and size, and never take an error page for data."""
 
 import contextlib
+import json
 import logging
 import os
+import random
+import re
 import threading
 import time
 import uuid
@@ -33,7 +36,9 @@ class Patience:
     deadline: float = 120
     """For a whole download, with its retries."""
     backoff: tuple[float, ...] = (1, 3)
-    """Before each retry."""
+    """Before each retry, give or take a half, so that clients that were refused together do not return together."""
+    persistent_backoff: tuple[float, ...] = (0.25, 0.5, 1, 1, 2, 2, 4)
+    """The same for one of hundreds of requests that must all succeed. Where 30% are refused, one in 15,000 fails."""
     rest: float = 120
     """For which a host that keeps failing is left alone."""
 
@@ -117,6 +122,8 @@ def fetch(
     limit: int = MAX_BYTES,
     flaw: Callable[[bytes], str | None] = lambda _: None,
     secret: str | None = None,
+    persistent: bool = False,
+    may_be_empty: bool = False,
 ) -> bytes:
     """Return a whole answer, or raise Absent, Refused or Unavailable.
 
@@ -130,10 +137,12 @@ def fetch(
     if span:
         sent |= {"Range": f"bytes={span[0]}-{'' if span[1] is None else span[1] - 1}", "Accept-Encoding": "identity"}
     request = _Request(url, params, sent, span, limit, secret, time.monotonic() + PATIENCE.deadline)
-    for pause in (*PATIENCE.backoff, None):
+    for pause in (*(PATIENCE.persistent_backoff if persistent else PATIENCE.backoff), None):
         host.wait_turn(spacing)
         try:
             body = request.attempt()
+            if not body.strip() and not may_be_empty:
+                raise _Passing("the answer is empty")
             if wrong := _not_data(body) or flaw(body):
                 raise _Passing(wrong)
         except Refused:
@@ -143,7 +152,7 @@ def fetch(
             cause, wait = request.hide(str(fault)), fault.wait
             if pause is None or time.monotonic() + max(pause, wait) >= request.deadline:
                 break
-            time.sleep(max(pause, wait))
+            time.sleep(max(pause * random.uniform(0.5, 1.5), wait))
         else:
             host.failures = 0
             return body
@@ -161,8 +170,6 @@ def token_of(settings: TokenSettings) -> str | None:
 
 def _not_data(body: bytes) -> str | None:
     start = body[:200].lstrip(b"\xef\xbb\xbf \t\r\n").lower()
-    if not body.strip():
-        return "the answer is empty"
     if start.startswith((b"<!doctype", b"<html", b"<head", b"<body", b"<?xml", b"<!--", b"<h1", b"<p>", b"<br")):
         return "the answer is a web page, not data"
     return None
@@ -218,19 +225,19 @@ class _Request:
 
     def _accept(self, response: "httpx.Response") -> bytes:
         status = response.status_code
-        if status in (301, 308) and response.next_request:
+        if status in (301, 303, 308) and response.next_request:
             moved = response.next_request.url
             raise Refused(self.url, status, f"moved to {moved.scheme}://{moved.netloc.decode()}: change `url`")
         if 300 <= status < 400 or status in (408, 429) or status >= 500:
             asked = response.headers.get("Retry-After", "")
             wait = min(int(asked), 3600) if asked.isdecimal() and len(asked) < 10 else 0
             # NOMADS throttles by redirecting to a notice on another host.
-            raise _Passing(f"HTTP {status}{', throttled' if status in (302, 429) else ''}", wait)
+            cause = f"HTTP {status}{', throttled' if status in (302, 429) else ''}"
+            raise _Passing(": ".join(filter(None, [cause, self._reason(response)])), wait)
         if status in (404, 410):
             raise Absent(self.url, status, "no such file")
         if status not in (200, 206):
-            text = self.hide(next(response.iter_bytes(4096), b"").decode(errors="replace")).strip()
-            raise Refused(self.url, status, "" if text.startswith("<") else " ".join(text.split())[:200])
+            raise Refused(self.url, status, self._reason(response))
         if not self.span:
             return self._body(response)
         first, stop = self.span
@@ -241,6 +248,16 @@ class _Request:
         if not right_place or (stop is not None and len(body) > stop - first):
             raise _Passing("the server sent other bytes than were asked for")
         return body
+
+    def _reason(self, response: "httpx.Response") -> str:
+        """Return what the server says of its refusal in JSON, a bucket's XML or plain text, but not in a page."""
+        text = next(response.iter_bytes(4096), b"").decode(errors="replace").strip()
+        with contextlib.suppress(ValueError, AttributeError, RecursionError):
+            said = json.loads(text)
+            text = next((said[key] for key in ("reason", "message", "error") if isinstance(said.get(key), str)), text)
+        if text.startswith("<"):
+            text = message[1] if (message := re.search(r"<Message>([^<]*)", text)) else ""
+        return " ".join(self.hide(text).split())[:200]
 
     def _body(self, response: "httpx.Response") -> bytes:
         stated = response.headers.get("Content-Length", "")

@@ -9,6 +9,8 @@ from forecaster.sources.base import Part, Rows
 GRACE = 3 * HOUR
 """How long past its delay a run is waited for, before what there is of it is taken. A judgement: half the usual time
 between runs."""
+WHOLE = "published"
+"""The fingerprint of a run that has no more to come."""
 
 
 def runs_between(hours: Collection[int], first: int, last: int) -> list[int]:
@@ -20,9 +22,13 @@ def latest_runs(hours: Collection[int], last: int) -> list[int]:
     return runs_between(hours, last - 2 * DAY, last)[-2:]
 
 
-def part(run: int, read: Callable[[], Iterable[Rows]]) -> Part:
-    """A run has one name, live or from the archive, and does not change once it is read."""
-    return Part(f"run {iso(run)}", "published", read)
+def name_of(run: int) -> str:
+    """A run has one name, live or from the archive."""
+    return f"run {iso(run)}"
+
+
+def part(run: int, read: Callable[[], Iterable[Rows]], fingerprint: str = WHOLE) -> Part:
+    return Part(name_of(run), fingerprint, read)
 
 
 def may_yet_come(run: int, delay: int, now: int) -> bool:

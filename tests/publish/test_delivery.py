@@ -23,6 +23,8 @@ from forecaster.store import outbox
 from forecaster.store.database import Store
 from tests.support.gateway import gateway
 from tests.support.needs import program
+from tests.support.providers import influx_3
+from tests.support.replay import Answer, serving
 from tests.support.servers import free_port, influxd, victoria_metrics, wait_for
 
 NOW = parse_time("2024-06-15T12:00Z")
@@ -190,7 +192,7 @@ def test_a_missing_database_keeps_the_points_until_it_is_made(store, influx):
     with pytest.raises(ForecasterError, match="create the bucket"):
         check(config.influxdb)
     influx.query("CREATE DATABASE solar")
-    assert check(config.influxdb).endswith("through /write")
+    assert check(config.influxdb)[0].endswith("through /write")
     assert deliver(store, config, NOW).delivered == count(influx) == 48
 
 
@@ -308,10 +310,25 @@ def test_a_private_certificate_is_trusted_only_when_named(store, tmp_path):
 def test_check_accepts_a_server_that_objects_to_an_empty_write():
     with gateway() as proxy:
         proxy.fault = lambda request: (400, '{"code": "invalid", "message": "writing requires points"}')
-        assert check(settings(proxy.url).influxdb).endswith("through /api/v2/write")
+        assert check(settings(proxy.url).influxdb)[0].endswith("through /api/v2/write")
         proxy.fault = lambda request: (400, '{"code": "invalid", "message": "Please provide either orgID or org"}')
         with pytest.raises(ForecasterError, match="orgID"):
             check(settings(proxy.url).influxdb)
+
+
+@pytest.mark.parametrize("forbidden", [[], ["/api/v3/configure/database"]])
+def test_check_notices_a_database_that_version_3_would_create(forbidden):
+    with serving() as server:
+        influx_3(server, databases := {"_internal", "solaar"})
+        server.files |= dict.fromkeys(forbidden, Answer(403))
+        with pytest.raises(ForecasterError, match=r"no database 'solar'.*it has 'solaar'"):
+            check(settings(server.url).influxdb)
+        assert "solar" not in databases
+        databases.add("solar")
+        [warning] = check(settings(server.url).influxdb)[1]
+        assert "--query-file-limit" in warning
+        server.files |= dict.fromkeys(["/api/v3/configure/database", "/query"], Answer(403))
+        assert "may not list databases" in check(settings(server.url).influxdb)[1][1]
 
 
 def test_a_full_outbox_gives_up_the_refused_and_then_the_oldest(store):

@@ -44,7 +44,29 @@ def test_retries_back_off_and_wait_as_long_as_asked(replay, url, monkeypatch, pa
     monkeypatch.setattr(download, "PATIENCE", Patience())
     replay.faults["/file"] += [Answer(500), Answer(429, headers=[("Retry-After", "7")])]
     assert fetch(url) == BODY
-    assert pauses == [1, 7]
+    assert (0.5 <= pauses[0] <= 1.5, pauses[1]) == (True, 7)
+
+
+def test_clients_that_are_refused_together_come_back_apart(replay, url, monkeypatch, pauses):
+    monkeypatch.setattr(download, "PATIENCE", Patience())
+    for _ in range(5):
+        replay.faults["/file"].append(FAULTS["slow down"])
+        fetch(url)
+    assert len(set(pauses)) == 5
+
+
+@pytest.mark.parametrize(
+    ("answer", "reason"),
+    [
+        (Answer(429, b'{"error":true,"reason":"Daily API request limit exceeded."}'), "throttled: Daily API request"),
+        (FAULTS["slow down"], "HTTP 503: Please reduce your request rate"),
+        (Answer(502, b"<html>Bad gateway</html>"), "HTTP 502$"),
+    ],
+)
+def test_the_reason_for_a_refusal_is_kept(replay, url, answer, reason):
+    replay.always = answer
+    with pytest.raises(Unavailable, match=reason):
+        fetch(url)
 
 
 def test_a_long_wait_is_kept_without_holding_ingest_up(replay, url, pauses):

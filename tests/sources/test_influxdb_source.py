@@ -2,8 +2,8 @@ import pytest
 
 from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.errors import ForecasterError, InputError
-from tests.support.providers import read, source, table
-from tests.support.replay import FAULTS
+from tests.support.providers import influx_3, read, source, table
+from tests.support.replay import FAULTS, Answer
 from tests.support.servers import influxd
 
 MIDNIGHT = parse_time("2024-06-15")
@@ -105,3 +105,31 @@ def test_a_token_goes_in_the_header_and_a_proxys_page_is_no_answer(replay, tmp_p
     with pytest.raises(ForecasterError, match="web page"):
         list(source(tmp_path, kind="influxdb", url=replay.url, **settings).parts(NOW, {}))
     assert replay.requests[0].headers["Authorization"] == "Token abc=="
+
+
+def test_version_3_joins_its_chunks_and_sends_nothing_for_a_gap(server, sensor, replay):
+    influx_3(replay, {"solar"}, server)
+    write(server, "three", [*range(MIDNIGHT - 9 * DAY, MIDNIGHT - 8 * DAY, 10), *range(MIDNIGHT - DAY, NOW, 10)])
+    assert len(table(read(sensor("three", url=replay.url).parts(NOW, {})), "ghi")) == 2.5 * 8640
+
+
+@pytest.mark.parametrize(
+    ("answer", "cause"),
+    [
+        (Answer(200), "counts points of sun on 2024-06-15, but sent none"),
+        (Answer(200, b'{"results":[{"series":[],"partial":true}]}'), "cut short"),
+        (
+            Answer(200, b'{"results":[{"error":"would scan 432 Parquet files, exceeding the file limit"}]}'),
+            "-file-limit",
+        ),
+        (Answer(500, b"Query would scan 432 Parquet files, exceeding the file limit"), "--query-file-limit"),
+    ],
+)
+def test_a_day_that_does_not_come_whole_is_read_again(server, sensor, replay, answer, cause):
+    influx_3(replay, {"solar"}, server)
+    write(server, "lost", range(MIDNIGHT, NOW, HOUR))
+    parts = list(sensor("lost", url=replay.url).parts(NOW, {}))
+    replay.always = answer
+    with pytest.raises(ForecasterError, match=cause) as error:
+        read(parts)
+    assert not isinstance(error.value, InputError)

@@ -10,7 +10,7 @@ from forecaster.sources.download import Unavailable
 from forecaster.sources.gridded import open_data
 from forecaster.sources.gridded.extracts import announce_sites
 from tests.support.providers import DELHI, by_lead, publish_ecmwf, publish_gfs, read, source
-from tests.support.replay import FAULTS, Answer
+from tests.support.replay import FAULTS, Answer, closed_url, serving
 
 pytestmark = pytest.mark.usefixtures("decoded")
 RUN = parse_time("2025-01-30")
@@ -90,7 +90,7 @@ def test_ecmwf_totals_become_means_and_weather_comes_along(replay, tmp_path):
 )
 def test_archives_changed_their_layout(tmp_path, kind, run, paths):
     addresses = source(tmp_path, kind=kind, url="http://127.0.0.1").addresses(parse_time(run), 3)
-    assert [url.removeprefix("http://127.0.0.1/") for url, _ in addresses] == paths
+    assert [path for path, _ in addresses] == paths
 
 
 def test_no_run_is_listed_before_its_delay(gfs):
@@ -100,7 +100,8 @@ def test_no_run_is_listed_before_its_delay(gfs):
 
 
 def test_nomads_rate_limit_is_kept(tmp_path):
-    assert source(tmp_path, kind="gfs", url="https://nomads.ncep.noaa.gov/pub").spacing > 60 / 120
+    opened = source(tmp_path, kind="gfs")
+    assert [opened.spacing(root) > 60 / 120 for root in opened.settings.roots] == [False, False, True]
 
 
 def test_every_passing_fault_is_survived(gfs, replay, published):
@@ -110,11 +111,11 @@ def test_every_passing_fault_is_survived(gfs, replay, published):
     assert by_lead(the_run(gfs())) == HOURS
 
 
-def test_an_unfinished_run_costs_one_request_until_it_is_given_up_on(gfs, replay, published):
+def test_an_unfinished_run_costs_one_request_a_layout_until_it_is_given_up_on(gfs, replay, published):
     del replay.files[f"{published[8]}.idx"]
     with pytest.raises(ForecasterError, match="not complete yet") as error:
         the_run(gfs(), DUE)
-    assert (len(replay.requests), isinstance(error.value, InputError)) == (1, False)
+    assert (len(replay.requests), isinstance(error.value, InputError)) == (2, False)
     found = the_run(gfs())
     assert (max(by_lead(found)), found[0].rejected) == ((6, 7), 1)
 
@@ -124,7 +125,7 @@ def test_a_run_that_the_archive_lacks_is_set_aside_cheaply(gfs, replay, status):
     replay.always = Answer(status)
     with pytest.raises(InputError, match="is not there"):
         the_run(gfs(max_lead="8d"))
-    assert len(replay.requests) == 4
+    assert len(replay.requests) == 8
 
 
 def test_a_wrong_offset_spoils_only_its_message(gfs, replay, published):
@@ -146,16 +147,77 @@ def test_a_provider_that_is_down_costs_a_few_requests_however_many_runs(gfs, rep
     for part in gfs().archive(RUN - 30 * DAY, RUN, LATER):
         with pytest.raises(Unavailable):
             part.read()
-    assert len(replay.requests) == 6
+    assert len(replay.requests) == 16
 
 
 def test_a_broken_off_run_carries_on_where_it_stopped(gfs, replay, published):
-    replay.faults[published[8]] += [FAULTS["500"]] * 3
-    with pytest.raises(Unavailable):
+    content, replay.files[published[1]] = replay.files[published[1]], FAULTS["500"]
+    with pytest.raises(Unavailable, match=r"HTTP 500.*1 of 9 steps"):
         the_run(gfs())
+    replay.files[published[1]] = content
     replay.requests.clear()
     assert by_lead(the_run(gfs())) == HOURS
-    assert set(replay.paths()) == {published[8], f"{published[8]}.idx"}
+    assert set(replay.paths()) == {published[1], f"{published[1]}.idx"}
+
+
+def test_a_step_that_fails_is_tried_again_after_the_others(gfs, replay, published):
+    replay.faults[published[1]] += [FAULTS["slow down"]] * 8
+    assert by_lead(the_run(gfs())) == HOURS
+
+
+@pytest.mark.parametrize("fault", [FAULTS["slow down"], Answer(401)])
+def test_mirrors_take_over_and_the_server_that_failed_is_spared(gfs, replay, fault):
+    replay.always = fault
+    with serving() as mirror:
+        publish_gfs(mirror, RUN, range(9), lambda end: 50 * end)
+        assert by_lead(the_run(gfs(mirrors=[closed_url(), mirror.url]))) == HOURS
+    assert len(set(replay.paths())) == 1
+
+
+def test_a_mirror_that_lacks_a_run_does_not_set_it_aside(gfs, replay):
+    replay.always = FAULTS["slow down"]
+    with serving() as mirror, pytest.raises(Unavailable, match=replay.url):
+        the_run(gfs(mirrors=[mirror.url]))
+
+
+@pytest.mark.parametrize("kind", ["gfs", "ecmwf"])
+def test_only_the_default_url_has_the_providers_mirrors(tmp_path, kind):
+    def roots(**settings):
+        return source(tmp_path, kind=kind, **settings).settings.roots
+
+    default, *mirrors = roots()
+    assert len(mirrors) == 2
+    assert roots(url="http://127.0.0.1:1") == ["http://127.0.0.1:1"]
+    assert roots(url=default) == roots(mirrors=[]) == [default]
+
+
+def test_gfs_17_is_found_and_the_old_layout_is_tried_once(gfs, replay):
+    name = "products/atmos/grib2/0p25/gfs.t{:%H}z.pres_a.0p25.f{:03}.grib2"
+    publish_gfs(replay, RUN, range(9), lambda end: 50 * end, name)
+    assert by_lead(the_run(gfs())) == HOURS
+    assert sum("pgrb2" in path for path in replay.paths()) == 1
+
+
+def test_any_other_layout_is_a_setting(gfs, replay):
+    publish_gfs(replay, RUN, range(9), lambda end: 50 * end, "{:%H}-{:03}.grb")
+    assert by_lead(the_run(gfs(file_pattern="gfs.{date}/{hour}/{hour}-{step}.grb"))) == HOURS
+    for wrong in ("gfs.{date}/f000", "{step}/{day}", "{step:03}"):
+        with pytest.raises(ValueError, match="not a pattern of file names"):
+            gfs(file_pattern=wrong)
+
+
+@pytest.mark.parametrize(("run", "last"), [("2024-10-15T06", 90), ("2025-01-30T18", 144), ("2025-01-30T12", 240)])
+def test_how_far_ecmwf_runs_reach(tmp_path, run, last):
+    assert source(tmp_path, kind="ecmwf").steps(parse_time(run))[-1] == last
+
+
+def test_a_variable_that_a_run_lacks_is_named(replay, tmp_path):
+    publish_ecmwf(replay, RUN, (0, 3, 6), lambda _: 100, without=["tcc", "10v"])
+    settings = {"kind": "ecmwf", "url": replay.url, "max_lead": "6h"}
+    [rows] = the_run(source(tmp_path, **settings))
+    assert rows.notes[0].endswith("has no cloud_cover (published from about 2025-11-20), wind_speed")
+    with pytest.raises(InputError, match="has no cloud_cover"):
+        the_run(source(tmp_path, variables=["cloud_cover"], **settings))
 
 
 def test_a_slow_run_does_not_hold_up_a_live_ingest(gfs, published, monkeypatch):

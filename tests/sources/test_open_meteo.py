@@ -91,3 +91,34 @@ def test_a_wrong_or_missing_key_sets_no_run_aside(service, replay, monkeypatch):
             part.read()
         assert not isinstance(error.value, InputError)
         monkeypatch.delenv("KEY", raising=False)
+
+
+@pytest.mark.parametrize(
+    ("answer", "cure"),
+    [
+        (Answer(403, b'{"error":true,"reason":"Not in your plan"}'), "Not in your plan: .*Professional plan"),
+        (Answer(429, b'{"error":true,"reason":"Daily API request limit exceeded"}'), "Daily API request limit"),
+        (Answer(303, headers=[("Location", "http://127.0.0.1:1//v1?apikey=hunter2")]), "127.0.0.1:1: change `url`$"),
+    ],
+)
+def test_a_refusal_keeps_its_reason_and_sets_no_run_aside(service, replay, answer, cure):
+    replay.always = answer
+    with pytest.raises(ForecasterError, match=cure) as error:
+        read(service.parts(RUN + 8 * HOUR, {}))
+    assert not isinstance(error.value, InputError)
+
+
+@pytest.mark.parametrize(
+    ("settings", "host"),
+    [
+        ({}, "https://single-"),
+        ({"token_env": "KEY"}, "https://customer-"),
+        ({"token_env": "KEY", "url": "http://own"}, "http://own"),
+    ],
+)
+def test_a_key_goes_to_the_customers_host_unless_a_url_is_set(saved, tmp_path, monkeypatch, settings, host):
+    asked = []
+    monkeypatch.setenv("KEY", "hunter2")
+    monkeypatch.setattr(open_meteo.download, "fetch", lambda url, **_: asked.append(url) or saved.read_bytes())
+    read(source(tmp_path, kind="open_meteo", **settings).archive(RUN, RUN + HOUR, RUN * 2))
+    assert asked[0].startswith(host)

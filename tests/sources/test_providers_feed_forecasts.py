@@ -1,5 +1,7 @@
 """Each provider's data goes through ingest into a forecast."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -15,7 +17,7 @@ from forecaster.ingest.read import ingest
 from forecaster.lifecycle.champion import Champions
 from forecaster.pipeline.issue import issue
 from forecaster.store.database import Store
-from tests.support.providers import DELHI, publish_ecmwf, publish_gfs
+from tests.support.providers import DELHI, open_meteo_run, publish_ecmwf, publish_gfs
 from tests.support.servers import influxd
 
 pytestmark = pytest.mark.usefixtures("decoded")
@@ -111,6 +113,44 @@ def test_open_data(replay, forecast, kind, publish, steps):
     assert used["mean"].sum() < 0.6 * hours(forecast(place, at), 1, 4)["mean"].sum()
 
 
+def test_an_ecmwf_run_arrives_in_one_ingest_though_30_percent_of_requests_are_refused(replay, farm):
+    publish_ecmwf(replay, RUN, [*range(0, 144, 3), *range(144, 193, 6)], lambda _: 100)
+    replay.refusing = 0.3
+    store, _, site = farm((29.0, 77.0, "Asia/Kolkata"), {"kind": "ecmwf", "url": replay.url, "run_hours": [0]})
+    [report] = ingest(store, site, RUN + 9 * HOUR).sources
+    # The run of the day before is not on the server.
+    assert [failure.part for failure in report.failures] == ["run 2025-01-29T00:00:00Z"]
+    assert (report.rows, report.rejected) == (56 + 57, 0)
+    assert len(replay.requests) - len(replay.refused) > 400
+    assert len(replay.refused) / len(replay.requests) == pytest.approx(0.3, abs=0.04)
+
+
+def test_an_open_meteo_run_is_read_until_it_is_whole(replay, farm):
+    store, _, site = farm((29.0, 77.0, "Asia/Kolkata"), {"kind": "open_meteo", "url": replay.url, "run_hours": [0]})
+    counts = []
+    for hour, reach in enumerate([72, 72, 216, 216], 8):
+        replay.files["/v1/forecast"] = partial(open_meteo_run, hours=reach)
+        replay.requests.clear()
+        counts.append((ingest(store, site, RUN + hour * HOUR).sources[0].rows, len(replay.requests)))
+    assert counts == [(2 * 72, 2), (0, 2), (2 * 144, 2), (0, 0)]
+
+
+def test_a_backfill_goes_past_runs_that_open_meteo_lacks(replay, farm):
+    def answer(request):
+        missing = request.query["run"] < "2024-03-17"
+        return (
+            b"Unexpected error while streaming data: modelRunUnavailable(...)"
+            if missing
+            else open_meteo_run(request, 9)
+        )
+
+    replay.files["/v1/forecast"] = answer
+    store, _, site = farm((29.0, 77.0, "Asia/Kolkata"), {"kind": "open_meteo", "url": replay.url, "run_hours": [0]})
+    [report] = backfill(store, site, parse_time("2024-03-01"), parse_time("2024-03-19"), RUN).sources
+    assert [request.query["run"][8:10] for request in replay.requests] == ["14", "15", "16", "17", "18"]
+    assert (report.rows, [failure.bad_input for failure in report.failures]) == (18, [True] * 3)
+
+
 def test_open_meteo(data, replay, forecast):
     replay.files["/v1/forecast"] = (data / "formats/open-meteo/forecast.json").read_bytes()
     place, at = (50.0, 10.0, "Europe/Berlin"), parse_time("2026-03-02T08:00")
@@ -139,7 +179,7 @@ def test_an_interrupted_backfill_asks_only_for_what_it_lacks(replay, farm):
     paths = [publish_gfs(replay, RUN + day * DAY, range(7), lambda _: 1)[6] for day in range(3)]
     source = {"kind": "gfs", "url": replay.url, "max_lead": "6h", "run_hours": [0]}
     store, _, site = farm((29.0, 77.0, "Asia/Kolkata"), source)
-    replay.faults[paths[1]] += ["cut"] * 3
+    replay.faults[paths[1]] += ["cut"] * 16
     assert len(backfill(store, site, RUN, RUN + 3 * DAY, RUN + 9 * DAY).failures) == 1
     replay.requests.clear()
     assert not backfill(store, site, RUN, RUN + 3 * DAY, RUN + 9 * DAY).failed

@@ -14,6 +14,8 @@ from forecaster.core.clock import parse_time
 from forecaster.core.site import Site
 from forecaster.sources.gridded import child
 from forecaster.sources.registry import open_source
+from tests.support.replay import Answer
+from tests.support.servers import http
 
 DELHI = Site("delhi", 29, 77, 200, "Asia/Kolkata")
 _SETTINGS = TypeAdapter(AnySource)
@@ -139,7 +141,7 @@ def running_mean(hourly, step):
     return (first, step), np.mean([hourly(hour) for hour in range(first + 1, step + 1)])
 
 
-def publish_gfs(server, run, steps, hourly):
+def publish_gfs(server, run, steps, hourly, name="atmos/gfs.t{:%H}z.pgrb2.0p25.f{:03}"):
     """Serve a run as NOAA lays it out. Radiation is each file's last message."""
     began = datetime.fromtimestamp(run, UTC)
     paths = {}
@@ -153,14 +155,14 @@ def publish_gfs(server, run, steps, hourly):
             hours, mean = running_mean(hourly, step)
             contents[f"DSWRF:surface:{hours[0]}-{step} hour ave fcst"] = message("ghi", run, hours, mean, over="avg")
         offsets = np.cumsum([0, *map(len, contents.values())])
-        path = paths[step] = f"/gfs.{began:%Y%m%d/%H}/atmos/gfs.t{began:%H}z.pgrb2.0p25.f{step:03}"
+        path = paths[step] = f"/gfs.{began:%Y%m%d/%H}/{name.format(began, step)}"
         server.files[path] = b"".join(contents.values())
         lines = [f"{i + 1}:{offsets[i]}:d={began:%Y%m%d%H}:{name}:\n" for i, name in enumerate(contents)]
         server.files[f"{path}.idx"] = "".join(lines).encode()
     return paths
 
 
-def publish_ecmwf(server, run, steps, hourly, stream="oper"):
+def publish_ecmwf(server, run, steps, hourly, stream="oper", without=()):
     began = datetime.fromtimestamp(run, UTC)
     for step in steps:
         total = 3600 * sum(hourly(hour) for hour in range(1, step + 1))
@@ -173,6 +175,7 @@ def publish_ecmwf(server, run, steps, hourly, stream="oper"):
             "10u": message("u", run, step, 3),
             "10v": message("v", run, step, 4),
         }
+        contents = {name: content for name, content in contents.items() if name not in without}
         offsets = np.cumsum([0, *map(len, contents.values())]).tolist()
         stem = f"/{began:%Y%m%d/%H}z/ifs/0p25/{stream}/{began:%Y%m%d%H}0000-{step}h-{stream}-fc"
         server.files[f"{stem}.grib2"] = b"".join(contents.values())
@@ -181,3 +184,36 @@ def publish_ecmwf(server, run, steps, hourly, stream="oper"):
             for (name, content), offset in zip(contents.items(), offsets, strict=False)
         ]
         server.files[f"{stem}.index"] = "".join(json.dumps(entry) + "\n" for entry in entries).encode()
+
+
+def open_meteo_run(request, hours):
+    """Answer for the run that was asked for, with nulls after so many hours."""
+    run = parse_time(request.query["run"])
+    hourly = {
+        "time": [run + 3600 * hour for hour in range(217)],
+        "shortwave_radiation": [100 if hour <= hours else None for hour in range(217)],
+    }
+    return json.dumps(
+        {"utc_offset_seconds": 0, "hourly_units": {"shortwave_radiation": "W/m²"}, "hourly": hourly}
+    ).encode()
+
+
+def influx_3(server, databases, behind=None):
+    """Answer as InfluxDB 3.9 does. A real 1.x `behind` works out the queries."""
+
+    def write(request):
+        databases.add(request.query["bucket"])
+        return Answer(204)
+
+    def query(request):
+        if request.query["q"] == "SHOW DATABASES":
+            return json.dumps({"results": [{"series": [{"values": [[name] for name in databases]}]}]}).encode()
+        chunks = http.get(f"{behind.url}/query", params=request.query, auth=behind.login).content.splitlines()
+        return b"".join(chunk for chunk in chunks if b'"series"' in chunk or b'"error"' in chunk)
+
+    server.files |= {
+        "/ping": b'{"version": "3.9.0", "revision": "0"}',
+        "/api/v3/configure/database": lambda _: json.dumps([{"iox::database": name} for name in databases]).encode(),
+        "/api/v2/write": write,
+        "/query": query,
+    }

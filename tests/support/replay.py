@@ -1,8 +1,9 @@
 """A loopback server that replays providers' files, and misbehaves on request."""
 
+import random
 import re
 import threading
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
@@ -18,6 +19,7 @@ class Request(NamedTuple):
     path: str
     query: dict
     headers: dict
+    body: bytes = b""
 
 
 class Answer(NamedTuple):
@@ -27,10 +29,12 @@ class Answer(NamedTuple):
 
 
 PAGE = Answer(200, b"\n<!DOCTYPE html><html><body>Service unavailable</body></html>")
+SLOW_DOWN = Answer(503, b"<Error><Code>SlowDown</Code><Message>Please reduce your request rate.</Message></Error>")
 FAULTS = {
     "302": Answer(302),
     "429": Answer(429),
     "500": Answer(500, b"oops"),
+    "slow down": SLOW_DOWN,
     "empty": Answer(200),
     "page": PAGE,
     "cut": "cut",
@@ -44,10 +48,13 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self):
         server, address = self.server, urlsplit(self.path)
-        request = Request(address.path, dict(parse_qsl(address.query)), dict(self.headers))
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        request = Request(address.path, dict(parse_qsl(address.query)), dict(self.headers), body)
         server.requests.append(request)
         queued = server.faults[request.path]
         fault = queued.popleft() if queued else server.always
+        if server.refuses(request):
+            fault = SLOW_DOWN
         with suppress(ConnectionError):
             if fault in ("silent", "drip headers", "drip body"):
                 return self._stall(fault)
@@ -61,6 +68,8 @@ class _Handler(BaseHTTPRequestHandler):
             cut = fault in ("cut", "cut unmarked")
             self.wfile.write(answer.body[: len(answer.body) // 2] if cut else answer.body)
         return None
+
+    do_POST = do_GET
 
     def _answer(self, request):
         content = self.server.files.get(request.path, Answer(404))
@@ -92,7 +101,19 @@ class Replay(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.files, self.requests, self.faults = {}, [], defaultdict(deque)
         self.always = None
+        self.refusing, self.refused = 0.0, []
+        """The share of requests that get SLOW_DOWN, and those that did."""
+        self._asked = Counter()
         self.closing = threading.Event()
+
+    def refuses(self, request):
+        """Draw lots by the request and how often it has come, so that the order of threads does not matter."""
+        asked = (request.path, request.headers.get("Range"))
+        self._asked[asked] += 1
+        if random.Random(f"{asked} {self._asked[asked]}").random() >= self.refusing:
+            return False
+        self.refused.append(request)
+        return True
 
     def paths(self):
         return [request.path for request in self.requests]
@@ -117,7 +138,8 @@ def closed_url():
 def hasty(monkeypatch):
     """Downloads that retry without waiting, keep no rate limit, and remember no earlier test's outage."""
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
-    monkeypatch.setattr(download, "PATIENCE", download.Patience(backoff=(0, 0)))
+    retries = (0,) * len(download.Patience.persistent_backoff)
+    monkeypatch.setattr(download, "PATIENCE", download.Patience(backoff=(0, 0), persistent_backoff=retries))
     monkeypatch.setattr(download, "_hosts", {})
     monkeypatch.setattr(download._Host, "wait_turn", lambda *_: None)
 

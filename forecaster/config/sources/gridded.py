@@ -1,6 +1,7 @@
 """Weather models' grids, in files or from their providers."""
 
-from typing import Annotated, Literal
+import re
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -52,8 +53,11 @@ class NetcdfSettings(GridFileSettings):
 class OpenDataSettings(SourceSettings):
     """What the models that are downloaded by byte range have in common."""
 
+    provider_mirrors: ClassVar[tuple[str, ...]]
     url: Url
     """The root of the provider's files."""
+    mirrors: tuple[Url, ...] | None = None
+    """Other roots of the same files, for when `url` fails. Default: the provider's own, but none if `url` is set."""
     run_hours: RunHours = (0, 6, 12, 18)
     """The UTC hours of the runs to download."""
     max_lead: Duration = lasting("8d", ge=6 * HOUR, le=10 * DAY)
@@ -63,13 +67,35 @@ class OpenDataSettings(SourceSettings):
     )
     """What to download. Each costs about as much as radiation does, and wind twice that."""
 
+    @property
+    def roots(self) -> list[str]:
+        """`url`, then its mirrors. Whoever names a server of their own may not want the public ones reached."""
+        usual = () if "url" in self.model_fields_set else self.provider_mirrors
+        return list(dict.fromkeys([self.url, *(usual if self.mirrors is None else self.mirrors)]))
+
+
+def _check_pattern(pattern: str) -> str:
+    if not re.fullmatch(r"([\w./-]|\{(date|hour|step)\})+", pattern, re.ASCII) or "{step}" not in pattern:
+        raise ValueError(
+            "is not a pattern of file names: write the path below `url` with {step}, and with {date} and {hour} where "
+            'they belong, like "gfs.{date}/{hour}/atmos/gfs.t{hour}z.pgrb2.0p25.f{step}"'
+        )
+    return pattern.lstrip("/")
+
 
 class GfsSettings(OpenDataSettings):
     """NOAA's Global Forecast System, at 0.25°."""
 
+    provider_mirrors = (
+        "https://storage.googleapis.com/global-forecast-system",
+        "https://nomads.ncep.noaa.gov/pub/data/nccf/com/gfs/prod",
+    )
     kind: Literal["gfs"]
     url: Url = "https://noaa-gfs-bdp-pds.s3.amazonaws.com"
     """The folder that holds `gfs.YYYYMMDD`."""
+    file_pattern: Annotated[str, AfterValidator(_check_pattern)] | None = None
+    """A file's path below `url`, with `{date}` (YYYYMMDD), `{hour}` (HH) and `{step}` (FFF). Default: the layouts of
+    GFS versions 16 and 17 are both tried."""
     delay: Duration = lasting("5h")
     """How long after its run time a run is complete."""
 
@@ -77,6 +103,7 @@ class GfsSettings(OpenDataSettings):
 class EcmwfSettings(OpenDataSettings):
     """ECMWF's open IFS forecast, at 0.25°."""
 
+    provider_mirrors = ("https://storage.googleapis.com/ecmwf-open-data", "https://data.ecmwf.int/forecasts")
     kind: Literal["ecmwf"]
     url: Url = "https://ecmwf-forecasts.s3.eu-central-1.amazonaws.com"
     """The folder that holds `YYYYMMDD`."""

@@ -83,7 +83,8 @@ class OpenMeteoSettings(ServiceSettings, TokenSettings):
     download_delay = "8h"
     kind: Literal["open_meteo"]
     url: Url = "https://single-runs-api.open-meteo.com"
-    """The Single Runs API, without `/v1/forecast`. The default is for non-commercial use only."""
+    """The Single Runs API, without `/v1/forecast`. The default is for non-commercial use only; with a token, it is the
+    customers' host."""
     model: str = Field("ecmwf_ifs", pattern=r"^\w+$")
     """Open-Meteo's name of the weather model."""
     run_hours: RunHours = (0, 6, 12, 18)

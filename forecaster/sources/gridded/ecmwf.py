@@ -5,7 +5,9 @@ Radiation is a total from the start of the run. The 06 and 18 UTC runs are short
 """
 
 import json
+from collections.abc import Mapping
 from datetime import UTC, datetime
+from typing import ClassVar
 
 from forecaster.config.sources.gridded import EcmwfSettings
 from forecaster.core.clock import DAY, HOUR, parse_time
@@ -21,6 +23,8 @@ _PARAMETERS = {
 }
 _IFS_CAME = "20240228"
 _SCDA_WENT = "20260512"
+_SHORT_RUNS_GREW = parse_time("2024-11-01")
+"""From 90 to 144 hours, on some day of that month."""
 
 
 def _is_long(run: int) -> bool:
@@ -29,16 +33,19 @@ def _is_long(run: int) -> bool:
 
 class EcmwfSource(OpenDataSource[EcmwfSettings]):
     first_run = parse_time("2024-02-01")
+    published_from: ClassVar[Mapping[str, str]] = {"ghi": "2024-03-05", "cloud_cover": "2025-11-20"}
 
     def steps(self, run: int) -> list[int]:
-        return [*range(0, 144, 3), *range(144, 241, 6)] if _is_long(run) else [*range(0, 91, 3)]
+        if _is_long(run):
+            return [*range(0, 144, 3), *range(144, 241, 6)]
+        return [*range(0, 145 if run >= _SHORT_RUNS_GREW else 91, 3)]
 
     def addresses(self, run: int, step: int) -> list[tuple[str, str]]:
         day, hour = datetime.fromtimestamp(run, UTC).strftime("%Y%m%d %H").split()
         models = ["ifs/"] * (day >= _IFS_CAME) + [""] * (day <= _IFS_CAME)
         streams = ["oper"] if _is_long(run) else ["oper"] * (day >= _SCDA_WENT) + ["scda"] * (day <= _SCDA_WENT)
         stems = [
-            f"{self.settings.url}/{day}/{hour}z/{model}0p25/{stream}/{day}{hour}0000-{step}h-{stream}-fc"
+            f"{day}/{hour}z/{model}0p25/{stream}/{day}{hour}0000-{step}h-{stream}-fc"
             for model in models
             for stream in streams
         ]

@@ -1,4 +1,4 @@
-"""NOAA's Global Forecast System, from AWS or NOMADS.
+"""NOAA's Global Forecast System, from AWS, Google or NOMADS.
 
 Radiation is a running mean that restarts every six hours, and hour 0 has none. The index gives only where each message
 starts. Some indexes on AWS have wrong offsets. NOMADS allows 120 requests a minute.
@@ -22,6 +22,9 @@ _MESSAGES = {
     "wind_speed": rf"[UV]GRD:10 m above ground:{_INSTANT}",
 }
 _LINE = re.compile(r"[\d.]+:(\d+):d=\d+:([^:]*:[^:]*:[^:]*):.*")
+_VERSION_15 = "gfs.{date}/{hour}/gfs.t{hour}z.pgrb2.0p25.f{step}"
+_VERSION_16 = "gfs.{date}/{hour}/atmos/gfs.t{hour}z.pgrb2.0p25.f{step}"
+_VERSION_17 = "gfs.{date}/{hour}/products/atmos/grib2/0p25/gfs.t{hour}z.pres_a.0p25.f{step}.grib2"
 _ATMOS_CAME = ("20210322", "20210323")
 """NOAA's archive moved the files into `atmos/` over these two days, on which either place may have them."""
 
@@ -29,9 +32,8 @@ _ATMOS_CAME = ("20210322", "20210323")
 class GfsSource(OpenDataSource[GfsSettings]):
     first_run = parse_time("2021-01-01")
 
-    @property
-    def spacing(self) -> float:
-        return 0.6 if (urlsplit(self.settings.url).hostname or "").endswith("ncep.noaa.gov") else super().spacing
+    def spacing(self, url: str) -> float:
+        return 0.6 if (urlsplit(url).hostname or "").endswith("ncep.noaa.gov") else super().spacing(url)
 
     def steps(self, run: int) -> list[int]:
         # Hourly as far as hourly forecasts reach; beyond that, only daily totals are wanted.
@@ -39,11 +41,10 @@ class GfsSource(OpenDataSource[GfsSettings]):
 
     def addresses(self, run: int, step: int) -> list[tuple[str, str]]:
         day, hour = datetime.fromtimestamp(run, UTC).strftime("%Y%m%d %H").split()
-        folders = ["atmos/"] * (day >= _ATMOS_CAME[0]) + [""] * (day <= _ATMOS_CAME[1])
-        urls = [
-            f"{self.settings.url}/gfs.{day}/{hour}/{folder}gfs.t{hour}z.pgrb2.0p25.f{step:03}" for folder in folders
-        ]
-        return [(url, f"{url}.idx") for url in urls]
+        known = [_VERSION_16] * (day >= _ATMOS_CAME[0]) + [_VERSION_15 if day <= _ATMOS_CAME[1] else _VERSION_17]
+        patterns = [self.settings.file_pattern] if self.settings.file_pattern else known
+        paths = [pattern.format(date=day, hour=hour, step=f"{step:03}") for pattern in patterns]
+        return [(path, f"{path}.idx") for path in paths]
 
     def spans(self, index: str) -> list[Span]:
         entries = []

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import ClassVar, NamedTuple, NoReturn, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 from forecaster.config.sources.gridded import GridFileSettings, check_averaging
 from forecaster.core.clock import iso
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.sources import files
-from forecaster.sources.base import Part, Rows, Source
+from forecaster.sources.base import Part, Rows, Source, fail
 from forecaster.sources.gridded import child
 from forecaster.sources.gridded.extracts import NO_RUN, Extracts
 from forecaster.sources.gridded.fields import NEEDS_PLACE
@@ -66,10 +66,6 @@ def _fingerprint(group: list[_File], seen: str | None) -> str:
     return seen if seen and set(marks) <= set(seen.split()) else " ".join(sorted(marks))
 
 
-def _fail(error: ForecasterError) -> NoReturn:
-    raise error
-
-
 class GridFileSource(Source[SettingsT]):
     """A part is a run, however many files it has. Only its content tells a file's run, so listing decodes new files."""
 
@@ -93,7 +89,7 @@ class GridFileSource(Source[SettingsT]):
         good = []
         for key, (path, mark) in listed.items():
             if key in passing:
-                yield Part(str(path), mark, partial(_fail, ForecasterError(f"{path}: {passing[key]}")))
+                yield Part(str(path), mark, partial(fail, ForecasterError(f"{path}: {passing[key]}")))
             elif runs := known.get(key):
                 good.append(_File(*runs, path, mark))
             else:

@@ -3,16 +3,19 @@
 import hashlib
 import time
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import ClassVar, TypeVar
 
+import structlog
+
 from forecaster.config.sources.gridded import OpenDataSettings
-from forecaster.core.clock import DAY, iso
+from forecaster.core.clock import DAY, iso, parse_time
 from forecaster.core.errors import ForecasterError, InputError
+from forecaster.core.site import Site
 from forecaster.sources import download, schedule
 from forecaster.sources.base import Part, Rows, Source
 from forecaster.sources.download import Span
@@ -20,6 +23,9 @@ from forecaster.sources.gridded.extracts import Extracts
 from forecaster.sources.gridded.fields import Extract, Field
 from forecaster.sources.records import REASONS
 
+log = structlog.get_logger()
+
+Found = TypeVar("Found")
 SettingsT = TypeVar("SettingsT", bound=OpenDataSettings)
 
 CACHE_BYTES = 2 << 30
@@ -27,6 +33,8 @@ RUN_SECONDS = 600
 """For downloading one run in a live ingest. What has arrived by then is kept for the next one. Like the other limits
 here, a judgement."""
 _CONNECTIONS = 4
+_PASSES = 2
+"""Over the steps of a run that have not arrived."""
 _MAX_MESSAGE_BYTES = 32 << 20
 _MAX_INDEX_BYTES = 4 << 20
 _GONE = (403, 404, 410)
@@ -42,6 +50,14 @@ def is_message(content: bytes) -> bool:
 class OpenDataSource(Source[SettingsT]):
     first_run: ClassVar[int]
     """Of the provider's archive."""
+    published_from: ClassVar[Mapping[str, str]] = {}
+    """The rough first day of each variable that the archive did not have from its start."""
+
+    def __init__(self, settings: SettingsT, site: Site, cache: Path) -> None:
+        super().__init__(settings, site, cache)
+        self._failed_at = dict.fromkeys(settings.roots, 0.0)
+        self._layout = 0
+        """Which of the `addresses` answered last."""
 
     @abstractmethod
     def steps(self, run: int) -> Sequence[int]:
@@ -49,19 +65,18 @@ class OpenDataSource(Source[SettingsT]):
 
     @abstractmethod
     def addresses(self, run: int, step: int) -> list[tuple[str, str]]:
-        """Return where a step's file and index may be: two places on a day on which the layout changed."""
+        """Return where a step's file and index may be, below a root: one place for each layout."""
 
     @abstractmethod
     def spans(self, index: str) -> list[Span]:
         """Return the bytes of the wanted messages, or raise ValueError for what is no index."""
 
-    @property
-    def spacing(self) -> float:
-        """Seconds between requests."""
+    def spacing(self, url: str) -> float:
+        """Return the seconds between requests to a server."""
         return 0.02
 
     def _extracts(self, run: int = 0) -> Extracts:
-        origin = f"{self.settings.url} {run} {','.join(sorted(self.settings.variables))}"
+        origin = f"{self._url(run, 0)} {run} {','.join(sorted(self.settings.variables))}"
         return Extracts(self.cache, (self.site.latitude, self.site.longitude), origin)
 
     def parts(self, now: int, seen: Mapping[str, str]) -> Iterator[Part]:
@@ -89,51 +104,92 @@ class OpenDataSource(Source[SettingsT]):
             known = extracts.known()
         keys = [str(step) for step in steps if str(step) in known]
         if not keys:
-            raise InputError(problems[0] if problems else f"{self._name(run)}: holds none of `variables`")
+            raise InputError(problems[0] if problems else self._lacks(run, self.settings.variables))
         loaded = zip(keys, extracts.load(keys), strict=True)
-        by_name = {self.addresses(run, int(key))[0][0]: _of_run(extract, run) for key, extract in loaded}
+        by_name = {self._url(run, int(key)): _of_run(extract, run) for key, extract in loaded}
         (rows,) = to_rows(by_name, None)
-        return [replace(rows, rejected=rows.rejected + len(problems), reasons=[*problems, *rows.reasons][:REASONS])]
+        lacking = [variable for variable in self.settings.variables if variable not in rows.frame]
+        notes = [self._lacks(run, lacking)] if lacking else []
+        if lacking:
+            log.warning("a run lacks variables", why=notes[0])
+        reasons = [*problems, *rows.reasons][:REASONS]
+        return [replace(rows, rejected=rows.rejected + len(problems), reasons=reasons, notes=notes)]
 
     def _name(self, run: int) -> str:
         return f"{self.settings.url}: the run of {iso(run)}"
 
+    def _url(self, run: int, step: int) -> str:
+        return f"{self.settings.url}/{self.addresses(run, step)[0][0]}"
+
+    def _lacks(self, run: int, variables: Sequence[str]) -> str:
+        early = {name: day for name, day in self.published_from.items() if run < parse_time(day) + 2 * DAY}
+        named = [f"{name} (published from about {early[name]})" if name in early else name for name in variables]
+        return f"{self._name(run)} has no {', '.join(named)}"
+
     def _download_run(
         self, run: int, steps: list[int], wanted: list[int], now: int, deadline: float, problems: list[str]
     ) -> dict[str, Path]:
-        def get(step: int) -> Path | None:
+        def get(step: int) -> Path | download.Unavailable | None:
             if time.monotonic() > deadline:
                 raise ForecasterError(f"{self._name(run)} is slow to download; the next ingest carries on with it")
-            return self._download_step(run, step, problems)
+            try:
+                return self._download_step(run, step, problems)
+            except download.Unavailable as error:
+                return error
 
-        # Steps are published in order, so the last one shows at the cost of one request whether a run is complete.
+        # Steps are published in order, so the last one shows at little cost whether a run is complete.
         if steps[-1] in wanted and not self._published(run, steps[-1]):
             if schedule.may_yet_come(run, self.settings.delay, now):
                 raise ForecasterError(f"{self._name(run)} is not complete yet; if that is usual, lengthen `delay`")
             if not any(self._published(run, step) for step in steps[:3]):
                 raise schedule.absent(self._name(run))
+        paths: dict[str, Path] = {}
         pool = ThreadPoolExecutor(_CONNECTIONS)
         try:
-            return {str(step): path for step, path in zip(wanted, pool.map(get, wanted), strict=True) if path}
+            for _ in range(_PASSES):
+                outcomes = dict(zip(wanted, pool.map(get, wanted), strict=True))
+                paths |= {str(step): path for step, path in outcomes.items() if isinstance(path, Path)}
+                if not (wanted := [step for step, error in outcomes.items() if isinstance(error, Exception)]):
+                    return paths
         finally:
             pool.shutdown(cancel_futures=True)
+        raise download.Unavailable(
+            f"{outcomes[wanted[0]]}; the next ingest fetches what the run lacks, {len(wanted)} of {len(steps)} steps"
+        )
 
     def _path(self, run: int, step: int) -> Path:
-        identity = f"{self.addresses(run, step)} {sorted(self.settings.variables)}"
+        identity = f"{self._url(run, step)} {run} {sorted(self.settings.variables)}"
         return self.cache / "grib" / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.grib2"
 
-    def _published(self, run: int, step: int) -> bool:
-        return self._path(run, step).exists() or self._index(run, step) is not None
+    def _from_any_root(self, get: Callable[[str], Found | None]) -> Found | None:
+        """Ask the roots in turn, those that have failed last. None means that the file does not exist.
 
-    def _index(self, run: int, step: int) -> tuple[str, list[Span]] | None:
-        for url, index_url in self.addresses(run, step):
+        Only `url` is believed in that, because a mirror may lag or keep just the last few days.
+        """
+        failures: dict[str, ForecasterError] = {}
+        for root in sorted(self._failed_at, key=self._failed_at.__getitem__):
             try:
-                index = download.fetch(index_url, spacing=self.spacing, limit=_MAX_INDEX_BYTES, flaw=self._index_flaw)
+                if (found := get(root)) is not None or root == self.settings.url:
+                    return found
+            except (download.Unavailable, download.Refused) as error:
+                failures[root], self._failed_at[root] = error, time.monotonic()
+        raise failures[self.settings.url]
+
+    def _published(self, run: int, step: int) -> bool:
+        return self._path(run, step).exists() or self._from_any_root(partial(self._index, run, step)) is not None
+
+    def _index(self, run: int, step: int, root: str) -> tuple[str, list[Span]] | None:
+        fetch = partial(download.fetch, spacing=self.spacing(root), limit=_MAX_INDEX_BYTES, persistent=True)
+        layouts = sorted(enumerate(self.addresses(run, step)), key=lambda layout: layout[0] != self._layout)
+        for layout, (path, index_path) in layouts:
+            try:
+                index = fetch(f"{root}/{index_path}", flaw=self._index_flaw)
             except download.Refused as refusal:
                 if refusal.status not in _GONE:
                     raise
             else:
-                return url, self.spans(index.decode())
+                self._layout = layout
+                return f"{root}/{path}", self.spans(index.decode())
         return None
 
     def _index_flaw(self, index: bytes) -> str | None:
@@ -143,29 +199,35 @@ class OpenDataSource(Source[SettingsT]):
             return "the answer is not a whole index"
         return None
 
+    def _messages(self, run: int, step: int, root: str) -> tuple[str, dict[int, bytes]] | None:
+        """Return a file's address, and what lies at each wanted offset. An index fits only its own server's copy."""
+        if not (found := self._index(run, step, root)):
+            return None
+        url, spans = found
+        fetch = partial(download.fetch, url, spacing=self.spacing(root), limit=_MAX_MESSAGE_BYTES, persistent=True)
+        contents = {}
+        for span in spans:
+            try:
+                contents[span[0]] = fetch(span=span)
+            except download.Refused as refusal:
+                if refusal.status not in (*_GONE, 416):
+                    raise
+                contents[span[0]] = b""
+        return url, contents
+
     def _download_step(self, run: int, step: int, problems: list[str]) -> Path | None:
         path = self._path(run, step)
         if path.exists():
             return path
-        if not (found := self._index(run, step)):
-            problems.append(f"{self.addresses(run, step)[0][0]}: is missing")
+        if not (found := self._from_any_root(partial(self._messages, run, step))):
+            problems.append(f"{self._url(run, step)}: is missing")
             return None
-        url, spans = found
-        messages = []
-        for span in spans:
-            try:
-                content = download.fetch(url, span=span, spacing=self.spacing, limit=_MAX_MESSAGE_BYTES)
-            except download.Refused as refusal:
-                if refusal.status not in (*_GONE, 416):
-                    raise
-                content = b""
-            if is_message(content):
-                messages.append(content)
-            else:
-                problems.append(f"{url}: has no whole message at byte {span[0]}, where its index puts one")
-        if not messages:
+        url, contents = found
+        broken = [offset for offset, content in contents.items() if not is_message(content)]
+        problems += [f"{url}: has no whole message at byte {offset}, where its index puts one" for offset in broken]
+        if len(broken) == len(contents):
             return None
-        download.save(path, b"".join(messages))
+        download.save(path, b"".join(content for offset, content in contents.items() if offset not in broken))
         return path
 
 

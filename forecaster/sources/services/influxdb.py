@@ -7,10 +7,11 @@ No query spans more than two days, because 3 Core refuses longer ones.
 import base64
 import hashlib
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from forecaster.sources.base import Part, Rows, Source
 WATCHED_DAYS = 14
 """How far back every ingest looks for late or corrected points. A judgement, not tuned."""
 _MAX_BYTES = 256 << 20
+_NOT_SPACE = re.compile(r"\S")
 
 
 def _quoted(text: str, quote: str) -> str:
@@ -37,12 +39,28 @@ def _name(text: str) -> str:
     return _quoted(text, '"')
 
 
+def _results(body: bytes) -> list[dict[str, Any]]:
+    """Read an answer's chunks. From 3.9 on nothing stands between them, and an answer with no rows has none."""
+    text, decoder, results = body.decode(), json.JSONDecoder(), list[dict[str, Any]]()
+    position = 0
+    while start := _NOT_SPACE.search(text, position):
+        chunk, position = decoder.raw_decode(text, start.start())
+        results += [chunk] if "error" in chunk else chunk["results"]
+    return results
+
+
 def _flaw(body: bytes) -> str | None:
     try:
-        sound = all(isinstance(json.loads(line)["results"], list) for line in body.splitlines() if line)
-    except (ValueError, KeyError, TypeError):
+        sound = not any(last.get("partial") and "error" not in last for last in _results(body)[-1:])
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         sound = False
     return None if sound else "the answer is not InfluxDB's, or is cut short"
+
+
+def _explained(message: str, cure: str) -> ForecasterError:
+    if "file limit" in message:
+        cure = "start InfluxDB 3 Core with a higher --query-file-limit"
+    return ForecasterError(f"{message}: {cure}" if cure else message)
 
 
 class InfluxSource(Source[InfluxSourceSettings]):
@@ -73,7 +91,7 @@ class InfluxSource(Source[InfluxSourceSettings]):
                         # The order in which a server adds points up can change the last digits.
                         mark = " ".join(f"{figure or 0:.12g}" for figure in figures)
                         fingerprint = hashlib.sha256(mark.encode()).hexdigest()[:16]
-                        yield Part(iso(time)[:10], fingerprint, partial(self._read, time))
+                        yield Part(iso(time)[:10], fingerprint, partial(self._read, time, figures[::2]))
 
     def _points(self, start: int, end: int) -> str:
         conditions = [f"time >= '{iso(start)}'", f"time < '{iso(end)}'"]
@@ -90,24 +108,32 @@ class InfluxSource(Source[InfluxSourceSettings]):
             headers["Authorization"] = f"Basic {login}" if ":" in token else f"Token {token}"
         try:
             # In chunks, because a server's limit on rows would otherwise cut the answer.
+            params["chunked"] = "true"
             body = download.fetch(
-                url, params={**params, "chunked": "true"}, headers=headers, limit=_MAX_BYTES, flaw=_flaw, secret=token
+                url, params=params, headers=headers, limit=_MAX_BYTES, flaw=_flaw, secret=token, may_be_empty=True
             )
         except download.Refused as refusal:
             cure = "check `token_env` or `token_file`" if refusal.status in (401, 403) else "check `url` and `bucket`"
-            raise ForecasterError(f"{refusal}: {cure}") from None
-        results = [result for line in body.splitlines() if line for result in json.loads(line)["results"]]
-        if error := next((result["error"] for result in results if "error" in result), None):
-            raise ForecasterError(f"{url}: {error}: check `bucket`, and that the fields in `columns` hold numbers")
+            raise _explained(str(refusal), cure) from None
+        except download.Unavailable as error:
+            raise _explained(str(error), "") from None
+        results = _results(body)
+        if said := next((result["error"] for result in results if "error" in result), None):
+            raise _explained(f"{url}: {said}", "check `bucket`, and that the fields in `columns` hold numbers")
         return [series for result in results for series in result.get("series", [])]
 
-    def _read(self, day: int) -> Iterator[Rows]:
-        for variable, field in self.settings.columns.items():
+    def _read(self, day: int, counts: list[int | None]) -> Iterator[Rows]:
+        for (variable, field), count in zip_longest(self.settings.columns.items(), counts):
             # The day before shows the step when this one has only just begun.
             since = day if self.settings.step or self.settings.label == "instant" else day - DAY
             time, value = self._series(field, since, day + DAY)
             today = time >= day
             if not today.any():
+                # An empty answer may also be a proxy's, and the day would then pass for read.
+                if count:
+                    raise ForecasterError(
+                        f"{self.settings.url}: counts points of {field} on {iso(day)[:10]}, but sent none"
+                    )
                 continue
             step = self._step(field, time, today)
             start = time[today] - {"start": 0, "centre": step // 2, "end": step, "instant": 0}[self.settings.label]

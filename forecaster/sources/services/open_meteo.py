@@ -23,7 +23,7 @@ from forecaster.core.clock import DAY, HOUR, MINUTE, iso, parse_time
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.core.variables import convert
 from forecaster.sources import download, files, records, schedule
-from forecaster.sources.base import Part, Rows, Source
+from forecaster.sources.base import Part, Rows, Source, fail
 from forecaster.sources.hints import Hints
 
 _MEANS = {"shortwave_radiation": "ghi", "direct_normal_irradiance": "dni", "diffuse_radiation": "dhi"}
@@ -41,10 +41,19 @@ _OLD_SPELLINGS = {name.replace("_", "", 1): name for name in _INSTANTS if not na
 _DAILY = {"shortwave_radiation_sum": "ghi", "precipitation_sum": "precipitation"}
 _BLOCKS = {"hourly": HOUR, "minutely_15": 15 * MINUTE, "daily": DAY}
 _REQUESTED = "shortwave_radiation,cloud_cover,temperature_2m,relative_humidity_2m,wind_speed_10m"
-_FIRST_RUN = parse_time("2024-03-01")
+_FIRST_RUN = parse_time("2024-03-14")
 """Where Open-Meteo's archive of single runs begins, for its earliest model."""
 _SPACING = 0.75
 """Seconds between requests, which keeps within the free tier's 5,000 calls an hour."""
+_CUSTOMER_URL = "https://customer-single-runs-api.open-meteo.com"
+_NO_RUN = b"modelRunUnavailable"
+"""A missing run that is noticed only once the answer has begun has the status 200, and this in plain text."""
+_SHORTEST_IFS_RUN = 90 * HOUR
+"""An IFS run appears first to 72 hours. No whole one is shorter than this."""
+_CURES = {
+    401: "set `token_env` or `token_file` to the key of a paid plan",
+    403: "single runs need the Professional plan or a higher one, with calls left",
+}
 _SAVED = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)T(\d\d):?(\d\d)?")
 
 
@@ -154,7 +163,7 @@ def _flaw(body: bytes) -> str | None:
     try:
         json.loads(body)
     except (ValueError, RecursionError):
-        return "the answer is not whole JSON"
+        return None if _NO_RUN in body else "the answer is not whole JSON"
     return None
 
 
@@ -164,17 +173,34 @@ class OpenMeteoSource(Source[OpenMeteoSettings]):
             yield from files.file_parts(self.settings.path, _read_saved)
             return
         for run in schedule.latest_runs(self.settings.run_hours, now - self.settings.delay):
-            yield schedule.part(run, partial(self._download, run, now))
+            yield self._part(run, now, may_grow=seen.get(schedule.name_of(run)) != schedule.WHOLE)
 
     def archive(self, since: int, until: int, now: int) -> Iterator[Part]:
         if self.settings.path:
             return
         last = min(until - 1, now - self.settings.delay)
         for run in schedule.runs_between(self.settings.run_hours, max(since, _FIRST_RUN), last):
-            yield schedule.part(run, partial(self._download, run, now))
+            yield self._part(run, now, may_grow=now < run + self.settings.delay + DAY)
+
+    def _part(self, run: int, now: int, *, may_grow: bool) -> Part:
+        """Only its content shows whether a new run is whole, so it is downloaded to be listed."""
+        if not may_grow:
+            return schedule.part(run, partial(self._download, run, now))
+        try:
+            found = self._download(run, now)
+        except ForecasterError as error:
+            return schedule.part(run, partial(fail, error), "absent")
+        reach = min(rows.frame["end"].max() for rows in found if len(rows.frame)) - run
+        if self.settings.model.startswith("ecmwf_ifs") and reach < _SHORTEST_IFS_RUN:
+            return schedule.part(run, lambda: found, f"to {reach // HOUR} h")
+        return schedule.part(run, lambda: found)
 
     def _download(self, run: int, now: int) -> list[Rows]:
-        url, key = f"{self.settings.url}/v1/forecast", download.token_of(self.settings)
+        key = download.token_of(self.settings)
+        # The free host only redirects a key to the customers' one.
+        url = (
+            f"{_CUSTOMER_URL if key and 'url' not in self.settings.model_fields_set else self.settings.url}/v1/forecast"
+        )
         params = {
             "latitude": f"{self.site.latitude:.4f}",
             "longitude": f"{self.site.longitude:.4f}",
@@ -188,11 +214,15 @@ class OpenMeteoSource(Source[OpenMeteoSettings]):
         name, reason = f"{url}: the {self.settings.model} run of {iso(run)}", ""
         try:
             body = download.fetch(url, params=params, spacing=_SPACING, flaw=_flaw, secret=key)
-            if found := _as_run(parse(name, files.decode(body)), run):
+            if _NO_RUN in body:
+                reason = f" ({_NO_RUN.decode()})"
+            elif found := _as_run(parse(name, files.decode(body)), run):
                 return found
         except download.Refused as refusal:
+            if refusal.status in _CURES:
+                raise ForecasterError(f"{refusal}: {_CURES[refusal.status]}") from None
             # A run that it does not have is a bad request to Open-Meteo, just as a wrong key is.
-            if refusal.status != 400 or not re.search(r"(?i)\brun\b|no data", refusal.detail):
+            if refusal.status != 400 or not re.search(r"(?i)\brun\b|no data|modelRunUnavailable", refusal.detail):
                 raise
             reason = f" ({refusal.detail})"
         except InputError as error:
