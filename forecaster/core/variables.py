@@ -47,10 +47,10 @@ VARIABLES: dict[str, Variable] = {variable.name: variable for variable in (
              "ambient temperature, ambient temp, dry bulb, dry bulb temperature, t2m, temperatur, lufttemperatur, "
              "temperatuur, temperatura, temperatura do ar, temperatura do ar bulbo seco"),
     Variable("temp_dew", "°C", "temperature", -100, 45,
-             "dew point, dewpoint, dew point temperature, dewpoint temperature, dew point temp, d2m, taupunkt, "
+             "dew point, dewpoint, dew pt, dew point temperature, dewpoint temperature, dew point temp, d2m, taupunkt, "
              "temperatura do ponto de orvalho"),
     Variable("relative_humidity", "%", "share", 0, 110,
-             "rh, humidity, rel humidity, relhum, luftfeuchte, relative feuchte, humedad relativa, humidite, "
+             "rh, humidity, hum, rel humidity, relhum, luftfeuchte, relative feuchte, humedad relativa, humidite, "
              "umidade relativa, umidade relativa do ar, out hum, hum out, out humidity, humidity out"),
     Variable("wind_speed", "m/s", "speed", 0, 95,
              "windspeed, ws, wspd, wind spd, windgeschwindigkeit, vento velocidade, velocidad del viento"),
@@ -60,7 +60,7 @@ VARIABLES: dict[str, Variable] = {variable.name: variable for variable in (
              "wind dir, winddir, wd, wdir, windrichtung, vento direcao, direccion del viento", "vector"),
     Variable("pressure", "Pa", "pressure", 30_000, 110_000,
              "air pressure, barometric pressure, atmospheric pressure, station pressure, surface pressure, bp, baro, "
-             "barometer, pres, press, luftdruck, pression, presion, pressao atmosferica ao nivel da estacao"),
+             "barometer, bar, pres, press, luftdruck, pression, presion, pressao atmosferica ao nivel da estacao"),
     Variable("cloud_cover", "%", "share", 0, 100, "total cloud cover, cloudcover, tcc, tcdc"),
     Variable("precipitation", "mm", "depth", 0, 2000,
              "precip, rain, rainfall, interval rain, niederschlag, precipitacao total", "sum"),

@@ -20,7 +20,7 @@ from forecaster.sources.base import Rows
 from forecaster.sources.hints import Hints
 from forecaster.sources.registry import source_module
 from forecaster.sources.tabular.base import NoTable, SeveralSeries, Table, Unsettled
-from forecaster.sources.tabular.columns import stated_unit
+from forecaster.sources.tabular.candidates import stated_unit
 from forecaster.sources.tabular.containers import open_tables
 from forecaster.sources.tabular.growth import QUIET, is_fresh
 from forecaster.sources.tabular.headings import meaning, role, roles

@@ -1,5 +1,6 @@
 """Tables of measurements or of model runs."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
@@ -14,6 +15,7 @@ from forecaster.core.variables import VARIABLES, unit_for
 Label = Literal["start", "centre", "end", "instant"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 TIME_COLUMNS = ("start", "end", "run_time")
+_TIME_CODES = tuple("YymbBdjaAHIpMSfz")
 
 
 def _listed(value: Any) -> Any:
@@ -37,8 +39,12 @@ class TableFileSettings(SourceSettings):
     "Etc/GMT+6" for one that stays at UTC-6."""
     step: Duration | None = Field(None, gt=0, le=DAY)
     """The time that each row covers. Default: the spacing of the stamps around it."""
-    time: Annotated[tuple[str, ...], BeforeValidator(_listed), Field(max_length=2)] = ()
-    """The heading of the stamps, or those of the date and the time of day. Default: found by heading and content."""
+    time: Annotated[tuple[str, ...], BeforeValidator(_listed), Field(max_length=6)] = ()
+    """The heading of the stamps, or those of their parts from the largest down, like ["Date", "Time"]. Default: found
+    by heading and content."""
+    time_format: str | None = None
+    """How the stamps are written, in the codes of strptime, like "%d%m%Y %Hh%M". Several `time` columns are joined by
+    spaces. Default: any of the usual forms."""
     date_order: DateOrder | None = None
     """How to read a date like 01/02/03: "dmy", "mdy" or "ymd". Default: the only order that fits the file."""
     columns: Annotated[dict[str, str], BeforeValidator(_by_own_name)] = Field(default_factory=dict)
@@ -75,6 +81,21 @@ class TableFileSettings(SourceSettings):
             except InputError as error:
                 raise ValueError(str(error)) from None
         return units
+
+    @field_validator("time_format")
+    @classmethod
+    def _format_gives_a_date(cls, time_format: str | None) -> str | None:
+        if time_format is None:
+            return None
+        codes = re.findall("%(.?)", time_format.replace("%%", ""))
+        if unknown := [code for code in codes if code not in _TIME_CODES or codes.count(code) > 1]:
+            raise ValueError(f"cannot have %{unknown[0]} there: use each of %{', %'.join(_TIME_CODES)} once at most")
+        has = set(codes).intersection
+        if not has("Yy") or not (has("j") or (has("mbB") and has("d"))):
+            raise ValueError('must give a whole date, like "%Y%m%d %H%M" or "%Y %j %H:%M"')
+        if bool(has("I")) != bool(has("p")) or (has("MS") and not has("HI")):
+            raise ValueError("must give the hour as %H, or as %I with %p for AM and PM")
+        return time_format
 
     @field_validator("encoding")
     @classmethod

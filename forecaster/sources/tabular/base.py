@@ -62,6 +62,8 @@ class Header:
     names: Sequence[str]
     units: Sequence[str]
     dialect: Dialect
+    processing: Mapping[int, str] = field(default_factory=dict)
+    """By column, its cell in a row of the header like Avg, Max, Smp."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,9 @@ class Table(Protocol):
     header: Header
     sample: Block
     """Every column of the first rows."""
+
+    def count_rows(self, enough: int) -> int:
+        """Count the lines without parsing them. It may stop once there are more than `enough`."""
 
     def blocks(self, columns: Collection[int]) -> Iterator[Block]:
         """Go through the rows. Each call gives the same ones."""

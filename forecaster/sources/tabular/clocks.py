@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from forecaster.core.clock import DAY, HOUR
+from forecaster.sources.tabular import iso
 from forecaster.sources.tabular.headings import role
 from forecaster.sources.tabular.zones import STANDARD_TIMES
 
@@ -14,6 +15,8 @@ _DECIMAL = re.compile(r"(\d\d?)(?:[.,](\d+))?(?:e0)?")
 
 def clock_speller(heading: str, examples: Sequence[str]) -> Callable[[str], str]:
     """Return what turns a column's cells into times with a colon."""
+    if examples and all(_elapsed(text) is not None for text in examples):
+        return _from_elapsed
     decimals = [match for text in examples if (match := _DECIMAL.fullmatch(text))]
     fractions = [match[2] for match in decimals if match[2] and int(match[2])]
     # 12.30 is half past twelve, unless others are like 12.5 or 12.75.
@@ -26,6 +29,22 @@ def clock_speller(heading: str, examples: Sequence[str]) -> Callable[[str], str]
     return partial(_from_digits, width=6 if largest > 2400 else 4 if largest > 24 or in_minutes else 2)
 
 
+def _elapsed(text: str) -> float | None:
+    """Return the seconds since midnight as pandas writes them, 0 days 00:05:00, or as ISO 8601 does, PT5M."""
+    if match := re.fullmatch(r"([01]) days?,? (\d\d?):(\d\d):(\d\d(?:\.\d+)?)", text):
+        return iso.duration("P{}DT{}H{}M{}S".format(*match.groups()))
+    return iso.duration(text)
+
+
+def _from_elapsed(text: str) -> str:
+    return "?" if (seconds := _elapsed(text)) is None else clock_text(seconds)
+
+
+def clock_text(seconds: float) -> str:
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"
+
+
 def _number(match: re.Match[str]) -> float:
     return float(f"{match[1]}.{match[2] or 0}")
 
@@ -35,8 +54,7 @@ def _from_fraction(text: str, seconds: int) -> str:
         return text or "?"
     # 0.0167 hours stands for a whole minute.
     precision = 60 if len(match[2] or "") < 5 else 1
-    minutes, second = divmod(round(_number(match) * seconds / precision) * precision, 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+    return clock_text(round(_number(match) * seconds / precision) * precision)
 
 
 def _from_digits(text: str, width: int) -> str:
@@ -56,6 +74,14 @@ def are_ranges(stamps: Sequence[str]) -> bool:
     lengths = [(60 * (int(m[4]) - int(m[2])) + int(m[5]) - int(m[3])) % 1440 for m in found]
     ends = {match.group(4, 5) for match in found}
     return 2 * len(found) > len(stamps) and (len(ends) > 2 or (len(ends) == 2 and len(set(lengths)) == 1))
+
+
+def are_intervals(stamps: Sequence[str]) -> bool:
+    return 2 * sum(iso.interval(text) is not None for text in stamps) > len(stamps)
+
+
+def interval_edge(text: str, edge: int) -> str:
+    return ends[edge] if (ends := iso.interval(text)) else f"{text}?"
 
 
 def range_start(text: str) -> str:

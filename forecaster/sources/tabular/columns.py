@@ -8,10 +8,11 @@ import numpy as np
 from forecaster.config.sources.tables import TIME_COLUMNS, TableFileSettings
 from forecaster.core.arrays import Floats, Times
 from forecaster.core.clock import DAY, HOUR
-from forecaster.core.units import Unit, find_unit, units_of
+from forecaster.core.units import Unit, units_of
 from forecaster.core.variables import VARIABLES, unit_for
 from forecaster.sources.tabular.base import Table, Unsettled
-from forecaster.sources.tabular.headings import meaning, role, unit_in
+from forecaster.sources.tabular.candidates import Candidates, stated_unit
+from forecaster.sources.tabular.headings import meaning, roles
 from forecaster.sources.tabular.numbers import is_text
 from forecaster.sources.tabular.timing import column_index
 
@@ -19,7 +20,6 @@ _ALWAYS_MISSING = (-99999, -9999.99, -9999.9, -9999, -7999, -6999, -999.99, -999
 _MISSING_UNLESS_TENTHS = (-99.99, -99.9, -99)
 _MISSING_IF_IMPOSSIBLE = (99, 99.9, 99.99, 999, 999.9, 6999, 7999, 9999, 9999.9, 99999, 999999)
 """The codes that loggers and networks write for a missing value, by when they can be told from a measurement."""
-_NOT_UNITS = ("", "-", "avg", "smp", "tot", "mean", "wvc", "unitless")
 
 
 @dataclass
@@ -83,38 +83,13 @@ def unit_needed(name: str, column: Column, cause: str) -> Unsettled:
     return Unsettled(f"{name}: {column.heading!r} {cause}", "units", cure)
 
 
-def stated_unit(table: Table, index: int) -> Unit | str | None:
-    """Return the unit that the header gives, or its text if that is not known."""
-    heading, below = table.header.names[index], table.header.units[index]
-    if heading in table.header.dialect.variables:
-        return find_unit(table.header.dialect.variables[heading][1])
-    found = meaning(heading)
-    unknown = found.remark or ("" if below.lower() in _NOT_UNITS else below)
-    return unit_in(below) or found.unit or unknown or None
-
-
-def _recognised(table: Table, usable: Collection[int], settings: TableFileSettings) -> dict[str, int]:
-    """Return the best column for each known variable."""
-    names, dialect = table.header.names, table.header.dialect
-    if dialect.variables:
-        return {dialect.variables[name][0]: index for index, name in enumerate(names) if name in dialect.variables}
-    best: dict[str, int] = {}
-    for index in sorted(usable, key=lambda index: meaning(names[index]).rank):
-        if variable := meaning(names[index]).variable:
-            unit = stated_unit(table, index)
-            fits = unit is None or (isinstance(unit, Unit) and unit.quantity == VARIABLES[variable].quantity)
-            # A column that is plainly the variable is kept, so that its unit is asked for.
-            if fits or variable in settings.units or variable == "ghi" or names[index] == variable:
-                best.setdefault(variable, index)
-    return best
-
-
-def choose_columns(table: Table, timed: Collection[int], settings: TableFileSettings) -> list[Column]:
+def choose_columns(candidates: Candidates, timed: Collection[int]) -> list[Column]:
+    table, settings = candidates.table, candidates.settings
     names, cells = table.header.names, table.sample.columns
-    free = [index for index, name in enumerate(names) if name and index not in timed and role(name) is None]
+    free = [index for index, part in enumerate(roles(names)) if names[index] and index not in timed and part is None]
     numeric = [index for index in free if not is_text(cells[index])]
     # A known variable stays one even if its first cells are all words: they are reported, and later ones read.
-    known = _recognised(table, [i for i in free if i in numeric or meaning(names[i]).rank < 2], settings)
+    known = candidates.best([i for i in free if i in numeric or meaning(names[i]).rank < 2])
     if settings.columns:
         chosen = {
             variable: known[variable]

@@ -1,7 +1,7 @@
 """Open the tables in a file: text, Parquet or the sheets of a workbook, each perhaps packed."""
 
-import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Collection, Iterator
@@ -19,6 +19,8 @@ from forecaster.config.sources.tables import TableFileSettings
 from forecaster.core.errors import InputError
 from forecaster.sources import files
 from forecaster.sources.tabular.base import Block, Dialect, Header, NoTable, Table, Unsettled
+from forecaster.sources.tabular.clocks import clock_text
+from forecaster.sources.tabular.headings import TIME_ROLES, role
 from forecaster.sources.tabular.layout import check_width, trimmed
 from forecaster.sources.tabular.numbers import is_text
 from forecaster.sources.tabular.text import TextTable
@@ -27,6 +29,8 @@ from forecaster.sources.tabular.timing import find_timing
 MAX_WORKBOOK_BYTES = 1 << 30
 """Unpacked."""
 _BLOCK_CELLS = 1 << 20
+_LINE_BYTES = 41
+"""What Python needs to hold a line, beside its text."""
 
 
 def open_tables(
@@ -41,9 +45,11 @@ def open_tables(
         start = stream.read(4096)
         try:
             if start.startswith(b"PAR1"):
-                yield ParquetTable(name, stream)
+                yield ParquetTable(name, stream, settings.time)
             elif start.startswith(b"\xd0\xcf\x11\xe0"):
                 raise NoTable(f"{name}: is an old .xls workbook, or has a password: save it as .xlsx or CSV")
+            elif re.match(r'\s*(\[\s*)?\{\s*"', files.decode(start)):
+                raise NoTable(f"{name}: is JSON, which is not read as a table: export it as CSV")
             elif _is_workbook(stream):
                 yield from _sheets(name, stream, settings)
             elif files.decode(start).strip() or len(start) == 4096:
@@ -55,8 +61,11 @@ def open_tables(
 
 def _dated(table: TextTable, settings: TableFileSettings) -> TextTable:
     """Refuse the notes that come beside a table, in the same zip or workbook."""
+    if table.is_prose:
+        raise NoTable(f"{table.name}: is notes, and no table")
     if len(table.sample.lines):
-        find_timing(table, [heading for heading in settings.time if heading in table.header.names])
+        headings = [heading for heading in settings.time if heading in table.header.names]
+        find_timing(table, headings, settings.time_format)
         if all(map(is_text, table.sample.columns.values())):
             raise NoTable(f"{table.name}: has no column of numbers")
     return table
@@ -71,21 +80,25 @@ def _is_workbook(stream: IO[bytes]) -> bool:
 
 
 class ParquetTable:
-    def __init__(self, name: str, stream: IO[bytes]) -> None:
+    def __init__(self, name: str, stream: IO[bytes], time_headings: Collection[str]) -> None:
         from pyarrow import parquet
 
         self.name = name
         try:
-            self._file = parquet.ParquetFile(stream)
+            self._file = parquet.ParquetFile(stream, buffer_size=1 << 16, pre_buffer=False)
         except (pa.ArrowException, OSError) as error:
             raise self._damaged(error) from None
         names, metadata = self._file.schema_arrow.names, self._file.metadata
         check_width(name, len(names))
         stored = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
         files.check_size(name, max(stored, 8 * metadata.num_rows * len(names)), what="unpacks to")
+        self._timed = [role(heading) in TIME_ROLES or heading in time_headings for heading in names]
         self.header = Header(names, [""] * len(names), Dialect("Parquet"))
         nothing = Block(dict.fromkeys(range(len(names)), pa.array([], pa.string())), np.empty(0, np.int64))
         self.sample = next(self.blocks(range(len(names))), nothing)
+
+    def count_rows(self, enough: int) -> int:
+        return int(self._file.metadata.num_rows)
 
     def _damaged(self, error: Exception) -> InputError:
         return InputError(f"{self.name}: is not a whole Parquet file ({error}): write it again")
@@ -94,14 +107,14 @@ class ParquetTable:
         names, line = self.header.names, 1
         try:
             for batch in self._file.iter_batches(_BLOCK_CELLS // len(names), columns=[names[i] for i in columns]):
-                cells = {index: _plain(batch[names[index]]) for index in columns}
+                cells = {index: _plain(batch[names[index]], self._timed[index]) for index in columns}
                 yield Block(cells, np.arange(line, line + batch.num_rows))
                 line += batch.num_rows
         except (pa.ArrowException, KeyError) as error:
             raise self._damaged(error) from None
 
 
-def _plain(cells: pa.Array) -> pa.Array:
+def _plain(cells: pa.Array, timed: bool) -> pa.Array:
     """Keep numbers, and spell all else as it would be in text."""
     kind = cells.type
     if pa.types.is_float32(kind):
@@ -109,6 +122,10 @@ def _plain(cells: pa.Array) -> pa.Array:
         return cells.cast(pa.string()).cast(pa.float64())
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         return cells.cast(pa.float64(), safe=False)
+    if pa.types.is_duration(kind) and timed:
+        encoded = cells.dictionary_encode()
+        clocks = [clock_text(elapsed.total_seconds()) for elapsed in encoded.dictionary.to_pylist()]
+        return pa.array(clocks, pa.string()).take(encoded.indices).fill_null("")
     if pa.types.is_nested(kind) or pa.types.is_binary(kind):
         return pa.repeat("nested", len(cells))
     if pa.types.is_timestamp(kind):
@@ -122,7 +139,7 @@ def _sheets(name: str, stream: IO[bytes], settings: TableFileSettings) -> Iterat
     tables = {}
     for title, text in texts.items():
         try:
-            table = _dated(TextTable(f"{name}: sheet {title!r}", io.BytesIO(text.encode()), "utf-8"), settings)
+            table = _dated(TextTable(f"{name}: sheet {title!r}", io.BytesIO(text), "utf-8"), settings)
         except NoTable:
             if len(texts) == 1:
                 raise
@@ -139,11 +156,14 @@ def _sheets(name: str, stream: IO[bytes], settings: TableFileSettings) -> Iterat
     yield from tables.values()
 
 
-def _sheet_texts(name: str, stream: IO[bytes], pattern: str | None) -> dict[str, str]:
+def _sheet_texts(name: str, stream: IO[bytes], pattern: str | None) -> dict[str, bytes]:
     import openpyxl
 
     with zipfile.ZipFile(stream) as archive:
         files.check_size(name, sum(entry.file_size for entry in archive.infolist()), MAX_WORKBOOK_BYTES, "unpacks to")
+        # All but the sheets is loaded whole, at many times its size.
+        whole = sum(entry.file_size for entry in archive.infolist() if re.fullmatch(r"xl/\w+\.xml", entry.filename))
+        files.check_size(name, whole, MAX_WORKBOOK_BYTES // 8, "has texts and styles that unpack to")
     try:
         with warnings.catch_warnings(action="ignore"):
             sheets = openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets
@@ -160,20 +180,24 @@ def _sheet_texts(name: str, stream: IO[bytes], pattern: str | None) -> dict[str,
     return texts
 
 
-def _sheet_text(name: str, sheet: Any) -> str:
+def _sheet_text(name: str, sheet: Any) -> bytes:
     # The size that a sheet states is often wrong.
     sheet.reset_dimensions()
-    rows = []
+    # A row is held as one line, which takes a tenth of the memory that its cells would. No cell has a tab.
+    lines, width, size = [], 0, 0
     for row in sheet.iter_rows():
-        rows.append(trimmed([_cell_text(cell) for cell in row]))
-        check_width(name, len(rows[-1]))
-    width = max(map(len, rows), default=0)
-    files.check_size(name, width * len(rows), MAX_WORKBOOK_BYTES, "unpacks to")
-    if width == 1:
+        cells = trimmed([_cell_text(cell) for cell in row])
+        check_width(name, width := max(width, len(cells)))
+        lines.append("\t".join(cells).encode())
+        size += len(lines[-1]) + _LINE_BYTES
+        files.check_size(name, max(size, width * len(lines)), MAX_WORKBOOK_BYTES, "unpacks to")
+    text = io.BytesIO()
+    for line in lines:
+        fields = line.split(b"\t")
         # A CSV that was opened with the wrong separator has each whole line in one cell.
-        return "".join(f"{''.join(row)}\n" for row in rows)
-    text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(row + ("",) * (width - len(row)) for row in rows)
+        if width > 1:
+            fields = [b'"%s"' % cell.replace(b'"', b'""') if b'"' in cell else cell for cell in fields]
+        text.write(b"\t".join(fields + [b""] * (width - len(fields))) + b"\n")
     return text.getvalue()
 
 
@@ -190,8 +214,7 @@ def _cell_text(cell: Any) -> str:
         case date() | time():
             return value.isoformat()
         case timedelta():
-            minutes, seconds = divmod(round(value.total_seconds()), 60)
-            return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+            return clock_text(value.total_seconds())
         case float() | int() if cell.number_format.endswith("0%"):
             return f"{value * 100:.12e}"
         case float() if not value.is_integer():

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import takewhile
 from typing import NamedTuple
 
 from forecaster.core.units import Unit, find_unit, fold
@@ -21,7 +22,7 @@ _ROLES = {
     "month": "month mo mon monat mes mois",
     "day": "day dy tag dia jour",
     "yearday": "doy dayofyear jday julianday yday",
-    "hour": "hour hh hr hourending he hora uur stunde",
+    "hour": "hour hh hh24 hr hourending he hora uur stunde",
     "minute": "minute min mn minuto",
     "second": "second sec",
     "series": "station stationname stationid stationsid stn site sitename siteid sensor sensorid device deviceid "
@@ -30,17 +31,25 @@ _ROLES = {
     "elevation altitude lead leadtime step utcoffset",
 }
 _ROLE_OF = {spelling: role for role, spellings in _ROLES.items() for spelling in spellings.split()}
+_AFTER_YEAR = {
+    "month": ("mm",),
+    "day": ("dd", "da"),
+    "hour": ("hh", "hh24"),
+    "minute": ("mi", "mm"),
+    "second": ("ss",),
+}
 TIME_ROLES = frozenset(_ROLES) - {"cycle", "series", "bookkeeping"}
 _ZONE_WORDS = {"utc", "gmt", "local", "lst", "est", "cst", "mst", "pst", "akst", "hst", "cet", "mez"}
 _BRACKETS = re.compile(r"\((?:[^()]|\([^()]*\))*\)|\[[^\]]*\]")
 _DETAIL = re.compile(
-    r"avg|ave|mean|average|averaged|smp|wvt|inst|tot|at|in|hourly|daily|horaria|horario|\d|\d+m|measured|observed|"
+    r"avg|ave|mean|average|averaged|smp|sample|wvt|inst|instantaneous|tot|at|in|over|minute|hourly|daily|horaria|"
+    r"horario|\d|\d+m|measured|observed|prevailing|"
     r"sensor|pyranometer|psp|[cs]mp?\d+|sr\d+|li|200r?|vent|cor|outdoor|outside|gr|weather|"
     r"(?:met|wms|station|pyr)\d*|0\d"
 )
 _LIGHT = {"irradiance", "irradiation", "insolation", "radiation", "irrad", "irr"}
 _TOTAL = {"irradiation", "insolation", "exposure", "energy", "total", "tot", "sum"}
-_VAGUE = {"irradiance", "radiation", "solar", "direct", "temp", "temperature", "humidity", "rain"}
+_VAGUE = {"irradiance", "radiation", "solar", "direct", "temp", "temperature", "humidity", "hum", "bar", "rain"}
 _EVENT = {"max", "maximum", "min", "minimum", "peak", "high", "low", "gust", "tmx", "tmn", "tmax", "tmin", "duration"}
 _EVENT |= {"sunrise", "sunset", "sunshine", "dawn", "dusk", "daylength", "length"}
 _DEVICE = re.compile(r"(?i)(?:weather|meteo|met\b)[^,:]*[,:]")
@@ -50,6 +59,19 @@ _NOT_THE_SKY = {"rear", "back", "backside", "albedo", "reflected", "diffuse", "d
 _NOT_THE_AIR = {"module", "panel", "cell", "bom", "cabinet", "indoor", "inside", "soil"}
 _UNIT_IN_NAME = {"tempf": "°F", "tempc": "°C", "airtf": "°F", "airtc": "°C", "slrw": "W/m²", "slrkw": "kW/m²"}
 _UNIT_IN_NAME |= {"slrmj": "MJ/m²", "slrkj": "kJ/m²"}
+_CODES = {
+    # PVGIS
+    "G(h)": ("ghi", "W/m²"),
+    "Gb(n)": ("dni", "W/m²"),
+    "Gd(h)": ("dhi", "W/m²"),
+    "G(i)": ("poa_global", "W/m²"),
+    "WS10m": ("wind_speed", "m/s"),
+    "WD10m": ("wind_direction", "°"),
+    # Deutscher Wetterdienst
+    **dict.fromkeys(("GS_10", "FG_LBERG", "FG_STRAHL"), ("ghi", "J/cm²")),
+    **dict.fromkeys(("DS_10", "FD_LBERG", "FD_STRAHL"), ("dhi", "J/cm²")),
+}
+"""Headings that are a provider's own, and imply their unit."""
 _NAMED = {
     alias.replace(" ", "").replace("_", ""): variable.name
     for variable in VARIABLES.values()
@@ -66,6 +88,8 @@ class Meaning(NamedTuple):
     """The heading speaks of an amount of energy."""
     remark: str = ""
     """What stands in brackets after a known name, and is not a unit that is known."""
+    vague: bool = False
+    """The name, like Temp, could be that of another sensor."""
 
 
 def words(text: str) -> list[str]:
@@ -87,7 +111,19 @@ def roles(headings: Sequence[str]) -> list[str | None]:
     # In a table made from GRIB by cfgrib, `time` is the run's.
     if {"time", "step", "valid_time"} <= set(headings) and "run" not in found:
         found[list(headings).index("time")] = "run"
+    # MM, DD, mm and SS could be anything, but for their places after a year.
+    spelled = [words(heading[:200]) or [""] for heading in headings]
+    for first, own in enumerate(spelled):
+        if found[first] == "year" or own[-1] in ("yyyy", "yy"):
+            after = zip(_AFTER_YEAR.items(), spelled[first + 1 :], found[first + 1 :], strict=False)
+            fits = [part if other == part or _is_code(name, codes) else None for (part, codes), name, other in after]
+            if len(parts := list(takewhile(bool, fits))) >= 2:
+                found[first : first + 1 + len(parts)] = ["year", *parts]
     return found
+
+
+def _is_code(name: Sequence[str], codes: Sequence[str]) -> bool:
+    return name[0] in codes and (len(name) == 1 or name[1].isdigit() or name[1] == "format" or name[1] in _ZONE_WORDS)
 
 
 def is_event(heading: str) -> bool:
@@ -95,8 +131,10 @@ def is_event(heading: str) -> bool:
     return role(heading) is None and bool(_EVENT & set(words(re.sub(r"(?i)\d\W*min", "", heading))))
 
 
-def is_tilted(device: str) -> bool:
-    return bool(_TILTED & set(words(device)))
+def belies(device: str, heading: str) -> bool:
+    """Tell whether the name above a heading shows that it is not the level sensor, or not the air's temperature."""
+    others = {"ghi": _TILTED, "temp_air": _NOT_THE_AIR}.get(meaning(heading).variable or "", set())
+    return bool(others & set(words(device))) and not {"air", "ambient"} & set(words(heading))
 
 
 def unit_in(text: str) -> Unit | None:
@@ -110,6 +148,8 @@ def unit_in(text: str) -> Unit | None:
 def meaning(heading: str) -> Meaning:
     if heading in VARIABLES:
         return Meaning(heading)
+    if heading in _CODES:
+        return Meaning(_CODES[heading][0], find_unit(_CODES[heading][1]), 1)
     if len(heading) > 200:
         return Meaning(None)
     heading = re.sub(r"__\d+$", "", heading)
@@ -152,9 +192,8 @@ def _named(heading: str) -> Meaning:
             own_unit = own_unit or find_unit(_UNIT_IN_NAME.get(alias, ""))
             if own_unit is None or own_unit.quantity == VARIABLES[variable].quantity:
                 rank = 1 + (alias in _VAGUE) + 2 * bool(own_unit and own_unit.total) + 4 * bool(remarks and not unit)
-                return Meaning(
-                    variable, own_unit, rank, bool(_TOTAL & set(found)), "" if unit else "".join(remarks[:1])
-                )
+                remark = "" if unit else "".join(remarks[:1])
+                return Meaning(variable, own_unit, rank, bool(_TOTAL & set(found)), remark, alias in _VAGUE)
     return Meaning(None, unit)
 
 

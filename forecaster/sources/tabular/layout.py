@@ -10,7 +10,8 @@ from forecaster.core.errors import InputError
 from forecaster.sources.files import MAX_COLUMNS
 from forecaster.sources.tabular import networks
 from forecaster.sources.tabular.base import Dialect, Header, NoTable
-from forecaster.sources.tabular.headings import TIME_ROLES, is_tilted, meaning, role, unit_in
+from forecaster.sources.tabular.header import by_position, make_header
+from forecaster.sources.tabular.headings import TIME_ROLES, meaning, role, unit_in
 from forecaster.sources.tabular.numbers import ABSENT, parse_number
 from forecaster.sources.tabular.stamps import shape
 
@@ -33,6 +34,10 @@ class Layout:
     """How many cells a row has, with any empty ones after the last heading."""
     rows: frozenset[tuple[str, ...]]
     """The header's own rows, which come again where files were joined."""
+
+
+class _ShortHeader(NoTable):
+    """It does not show which columns have no name."""
 
 
 def check_width(name: str, width: int) -> None:
@@ -81,6 +86,8 @@ def _is_values(row: Sequence[str]) -> bool:
     if len(row) < 2 or row[0].startswith("#"):
         return False
     numbers = sum(parse_number(cell) is not None for cell in filled)
+    # It may take `time_format` to read a stamp.
+    numbers += numbers > 0 and sum(map(str.isdigit, row[0])) >= 6 and parse_number(row[0]) is None
     return 2 * numbers > len(filled) or any(map(shape, filled))
 
 
@@ -132,7 +139,15 @@ def _find(name: str, lines: Sequence[str], separator: str) -> Layout | None:
     names = [rows[top][0].lstrip("# "), *rows[top][1:]]
     if separator == SPACES and not names[0]:
         del names[0]
-    if len(names) < filled or (not values and not (ranks[top][0] and any(map(_is_known, names)))):
+    # MIDC's loggers add columns at the end. Elsewhere it may be the first that has no name, or a comma may be decimal.
+    if len(names) < filled and not networks.is_midc(names):
+        if ranks[top][0]:
+            raise _ShortHeader(
+                f"{name}: the header on line {starts[top] + 1} has {len(names)} names, and the rows have {filled} "
+                "values: give every column a name"
+            )
+        return None
+    if not values and not (ranks[top][0] and any(map(_is_known, names))):
         return None
     check_width(name, len(trimmed(names)))
     timed = next((index for index, cell in enumerate(names) if role(cell) in TIME_ROLES), 0)
@@ -141,51 +156,31 @@ def _find(name: str, lines: Sequence[str], separator: str) -> Layout | None:
     above, below = rows[:top], [row for row in rows[top + 1 : first] if any(row)]
     dialect = networks.with_header(names, above, below) or Dialect(f"text with {_SEPARATORS[separator]}")
     names = list(trimmed(names)) + [""] * (filled - len(trimmed(names)))
-    if above and not below and _is_units(above[-1]):
-        above, below = above[:-1], above[-1:]
-    header = Header(_told_apart(names, above), _units(below, len(names)), dialect)
+    if separator == SPACES:
+        # Empty cells leave no trace between spaces, so the other rows go by where their words stand.
+        def aligned(indices: range) -> list[list[str]]:
+            return [by_position(lines[starts[i]], lines[starts[top]], len(names)) for i in indices if any(rows[i])]
+
+        above, below = aligned(range(max(top - 1, 0), top)), aligned(range(top + 1, first))
+    header = make_header(names, above, below, dialect, separator == SPACES)
     return Layout(header, separator, starts[first], max(width, len(names)), frozenset(map(trimmed, rows[:first])))
-
-
-def _is_units(row: Sequence[str]) -> bool:
-    filled = [cell for cell in row[1:] if cell]
-    return (
-        len(row) > 1
-        and not row[0].endswith(":")
-        and 2 * sum(unit_in(cell) is not None for cell in filled) > len(filled)
-    )
-
-
-def _told_apart(names: list[str], above: Sequence[Sequence[str]]) -> list[str]:
-    """Where headings repeat, or hide that a sensor is tilted, put before each the device that the row above names."""
-    counts = Counter(names)
-    groups = list(above[-1]) if above and (len(trimmed(above[-1])) > 2 or not any(above[-1][:1])) else []
-    told: list[str] = []
-    group = ""
-    for index, name in enumerate(names):
-        group = "".join(groups[index : index + 1]) or group
-        hidden = group and not groups[0] and is_tilted(group) and meaning(name).variable == "ghi"
-        full = f"{group}, {name}" if name and group and (counts[name] > 1 or hidden) else name
-        told.append(f"{full} #{index + 1}" if full and full in told else full)
-    return told
-
-
-def _units(below: Sequence[Sequence[str]], width: int) -> list[str]:
-    row = max(below, key=lambda row: sum(unit_in(cell) is not None for cell in row), default=[])
-    if row and not any(map(unit_in, row)) and row[0] not in ("", "TS"):
-        row = []
-    return [*row, *[""] * width][:width]
 
 
 def find_layout(name: str, lines: Sequence[str]) -> Layout:
     lines = lines[: _TITLE_LINES + _ENOUGH_ROWS]
     # A separator is in nearly every line of values. Commas come late, since they may be decimal marks.
-    numeric = [re.sub(r'"[^"]*"', "", line) for line in lines if re.search(r"\d", line) and line[0] != "#"][-5:]
+    numeric = [re.sub(r'"[^"]*"', "", line) for line in lines if re.search(r"\d", line) and line[0] != "#"]
+    # The last lines may be a legend, whose lines begin with a word.
+    endings = numeric[-5:], [line for line in numeric if line.lstrip()[:1].isdigit()][-5:]
+    short = None
     for separator in _SEPARATORS:
-        present = 2 * sum(separator in line for line in numeric) >= len(numeric) or len(numeric) < 5
-        if present and (layout := _find(name, lines, separator)):
-            return layout
-    raise NoTable(
+        if len(numeric) < 5 or any(2 * sum(separator in line for line in last) >= len(last) >= 5 for last in endings):
+            try:
+                if layout := _find(name, lines, separator):
+                    return layout
+            except _ShortHeader as error:
+                short = short or error
+    raise short or NoTable(
         f"{name}: no table was found in it: it needs a row that names each column, like `time,ghi`, and rows of as "
         "many values below"
     )

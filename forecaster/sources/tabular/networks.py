@@ -158,6 +158,13 @@ def with_header(names: Sequence[str], above: Sequence[Sequence[str]], below: Seq
         # The last row of the header says how each column was processed; a table is written at an interval's end.
         processing = set(below[-1][2:]) - {""} if below else set()
         return Dialect("Campbell TOA5", label="instant" if processing == {"Smp"} else "end")
-    if set(names) & set(STANDARD_TIMES) and {"DATE (MM/DD/YYYY)", "DOY"} & set(names):
+    if is_midc(names):
         return Dialect("NREL MIDC", label="end")
+    stated = dict(re.findall(r"(?m)^(L\w+) \(decimal degrees\):\s*(\S+)$", "\n".join(map(" ".join, above))))
+    if names[0] in ("time", "time(UTC)") and {"Latitude", "Longitude"} <= set(stated):
+        return Dialect("PVGIS", zone="UTC", label="instant", place=_place(stated["Latitude"], stated["Longitude"]))
     return None
+
+
+def is_midc(names: Sequence[str]) -> bool:
+    return bool(set(names) & set(STANDARD_TIMES) and {"DATE (MM/DD/YYYY)", "DOY"} & set(names))

@@ -15,6 +15,9 @@ ABSENT = frozenset((
     "", "-", "--", "---", "----", "–", "—", ".", "?", "*", "/", "//", "///", "m", "mm", "na", "n/a", "n.a.", "#n/a",
     "#nv", "<na>", "nan", "-nan", "nat", "null", "none", "nil", "missing", "no data", "nodata", "\\n",
 ))  # fmt: skip
+_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
+_COMPASS = {point: 22.5 * number for number, point in enumerate(_POINTS.split())}
+_COMPASS |= dict.fromkeys(("calm", "variable", "var", "vrb"), math.nan)
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?", re.ASCII)
 _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -28,6 +31,11 @@ def parse_number(text: str, mark: str = ".") -> float | None:
         text = text.replace(grouped[1], "")
     text = text.replace(",", ".")
     return float(text) if _PLAIN.fullmatch(text) and math.isfinite(float(text)) else None
+
+
+def _compass_degrees(text: str) -> float | None:
+    """Read NNW or North-west. A calm has no direction."""
+    return _COMPASS.get(re.sub(r"(?<=[nsew])(?:orth|outh|ast|est)|[ -]", "", text.lower()))
 
 
 def is_text(cells: pa.Array) -> bool:
@@ -63,7 +71,7 @@ class Numbers:
                     votes[mark] += pc.match_substring_regex(telling, pattern).true_count
         self.mark = next((mark for mark, other in (".,", ",.") if votes[mark] > 9 * votes[other]), None)
 
-    def read(self, cells: pa.Array, heading: str) -> tuple[Floats, Bools]:
+    def read(self, cells: pa.Array, heading: str, compass: bool = False) -> tuple[Floats, Bools]:
         """Return the values, NaN where there is none, and which cells hold something that is not a number."""
         if not pa.types.is_string(cells.type):
             values = np.array(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
@@ -71,11 +79,11 @@ class Numbers:
         else:
             encoded = cells.dictionary_encode()
             index = encoded.indices.to_numpy()
-            values, bad = (found[index] for found in self._distinct(encoded.dictionary, heading))
+            values, bad = (found[index] for found in self._distinct(encoded.dictionary, heading, compass))
         values[bad | np.isin(values, self._codes)] = np.nan
         return values, bad
 
-    def _distinct(self, cells: pa.Array, heading: str) -> tuple[Floats, Bools]:
+    def _distinct(self, cells: pa.Array, heading: str, compass: bool) -> tuple[Floats, Bools]:
         mark = self.mark or self._assume_mark(cells, heading)
         plain = pc.match_substring_regex(cells, rf"^-?\d{{1,30}}(\{mark}\d+)?$")
         digits = pc.replace_substring(pc.if_else(plain, cells, "nan"), ",", ".")
@@ -84,6 +92,8 @@ class Numbers:
         for position, text in zip(others, cells.take(others).to_pylist(), strict=True):
             if text.lower() not in self._absent:
                 number = parse_number(text.removesuffix("%").strip(), mark)
+                if number is None and compass:
+                    number = _compass_degrees(text)
                 values[position], bad[position] = (np.nan, True) if number is None else (number, False)
         return values, bad
 

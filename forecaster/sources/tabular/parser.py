@@ -1,6 +1,7 @@
 """Turn a table into rows: once through for the stamps, and again for the values, so that any size fits in memory."""
 
 from collections.abc import Collection, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,13 @@ from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.core.variables import VARIABLES
 from forecaster.sources.base import Rows
+from forecaster.sources.tabular import limits
 from forecaster.sources.tabular.base import Block, Table, Unsettled
+from forecaster.sources.tabular.candidates import Candidates
 from forecaster.sources.tabular.columns import Column, choose_columns
 from forecaster.sources.tabular.numbers import Numbers, parse_number
 from forecaster.sources.tabular.running import separate_radiation
-from forecaster.sources.tabular.schedule import FAULTS, Schedule, Surroundings
+from forecaster.sources.tabular.schedule import FAULTS, UNREADABLE, Schedule, Surroundings
 from forecaster.sources.tabular.series import check_one_series, choose_series
 from forecaster.sources.tabular.stamps import StampReader, Stamps, respell
 from forecaster.sources.tabular.timing import as_text, column_index, find_timing
@@ -39,19 +42,31 @@ class Parser:
         self.table, self._settings = table, settings
         names, dialect = table.header.names, table.header.dialect
         self._averaging = settings.averaging if isinstance(settings, NwpTableSettings) else None
-        self.timing = find_timing(table, settings.time)
+        self.timing = find_timing(table, settings.time, settings.time_format)
         if settings.kind == "nwp_table" and not self.timing.run:
             raise InputError(f"{table.name}: has no column `run_time`, with the time at which each run began: add one")
         if settings.kind == "table" and self.timing.run:
             raise Unsettled(f"{table.name}: has run times, so it holds forecasts", "kind", 'to "nwp_table"')
         self._timed = {index for part in self.timing.parts.values() for index in part.indices}
         self._where = {column_index(table, heading, "where"): value for heading, value in settings.where.items()}
-        self.columns = choose_columns(table, {*self._timed, *self._where}, settings)
         self._flags = {names.index(name): names.index(flag) for name, flag in dialect.flags.items()}
         # Under semicolons a point may well part thousands.
         self._numbers = Numbers(table.name, settings.decimal, settings.missing, "semicolons" not in dialect.name)
         self._numbers.learn(cells for index, cells in table.sample.columns.items() if index not in self._timed)
+        if not self._where:
+            limits.check_rows(table.name, table.count_rows(limits.MAX_ROWS))
         self.schedule = self._read_stamps(around)
+        good = np.flatnonzero(self.schedule.fault == 0)
+        self._step = float(np.median(self.schedule.end[good] - self.schedule.start[good])) if len(good) else 0
+        self._newest_first = len(good) > 0 and self.schedule.end[good[0]] > self.schedule.end[good[-1]]
+        sample = self._selected(table.sample)
+        self.candidates = Candidates(table, settings, self._step, partial(self._oldest_first, sample))
+        self.columns = choose_columns(self.candidates, {*self._timed, *self._where})
+        limits.check_values(table.name, len(self.schedule.fault), len(self.columns))
+
+    def _oldest_first(self, block: Block, index: int) -> Floats:
+        values = self._numbers.read(block.columns[index], self.table.header.names[index])[0]
+        return values[::-1] if self._newest_first else values
 
     def _selected(self, block: Block) -> Block:
         if not self._where:
@@ -70,7 +85,9 @@ class Parser:
         # When only the end of a file is read, its start still shows the order of its dates.
         reader.read(self.timing.time.stamps(table.sample.columns))
         found: dict[str, list[Stamps]] = {name: [] for name in parts}
+        count = 0
         for block in self._blocks(()):
+            limits.check_rows(table.name, count := count + len(block.lines))
             for name, part in parts.items():
                 found[name].append(reader.read(part.stamps(block.columns)))
         stamps = {name: Stamps(*map(np.concatenate, zip(*found.pop(name), strict=True))) for name in parts}
@@ -109,15 +126,21 @@ class Parser:
 
     def _tell_units(self) -> None:
         """Tell missing units from the first rows, so that they are the same when only the end of the file is read."""
-        sample, lengths = self._selected(self.table.sample), (self.schedule.end - self.schedule.start)
-        if (good := self.schedule.fault == 0).any():
-            seconds = np.full(len(sample.lines), np.median(lengths[good]), np.int64)
+        sample = self._selected(self.table.sample)
+        if not self.schedule.fault.all():
+            seconds = np.full(len(sample.lines), self._step, np.int64)
             for column in self.columns:
                 if column.unit is None and column.variable in VARIABLES:
                     self._values(sample, column, seconds)
 
     def _values(self, block: Block, column: Column, seconds: Times, confirm: bool = False) -> tuple[Floats, Bools]:
-        given, bad = self._numbers.read(block.columns[column.index], column.heading)
+        given, bad = self._numbers.read(
+            block.columns[column.index], column.heading, column.variable == "wind_direction"
+        )
+        # The first rows may all be of one night, and `columns` may name any column.
+        in_order = partial(self._oldest_first, block, column.index)
+        if column.variable == "ghi" and self.candidates.is_running(column.index, "ghi", in_order):
+            raise self.candidates.running_total(column.index)
         for code, meant in self.table.header.dialect.codes.get(column.heading, {}).items():
             given[given == code] = meant
         if (flag := self._flags.get(column.index)) is not None:
@@ -148,7 +171,10 @@ class Parser:
                 problems.setdefault(block.lines[row], cause)
         reasons = [f"{self.table.name}: line {line}: {cause}" for line, cause in sorted(problems.items())[:_REASONS]]
         if len(reasons) and self.schedule.fault.all():
-            raise InputError(f"{reasons[0]}, and no other row can be read")
+            cause = f"{reasons[0]}, and no other row can be read"
+            if (self.schedule.fault == UNREADABLE).all():
+                raise Unsettled(cause, "time_format", 'to their form, like "%d%m%Y %Hh%M", or `time` to other columns')
+            raise InputError(cause)
         keep = wanted & ~faulty
         frame = pd.DataFrame({name: column[keep] for name, column in {**times, **values}.items()})
         return Rows(frame, count + int((spoilt & counted).sum()), reasons)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -13,10 +13,10 @@ from forecaster.core.calendar import day_start
 from forecaster.core.clock import DAY, HOUR
 from forecaster.core.errors import InputError
 from forecaster.sources.tabular.base import Table, Unsettled
-from forecaster.sources.tabular.stamps import NO_OFFSET, UNKNOWN_ZONE, StampReader, Stamps
+from forecaster.sources.tabular.stamps import NO_OFFSET, SUMMER_TIME, UNKNOWN_ZONE, StampReader, Stamps
 from forecaster.sources.tabular.steps import infer_run_steps, infer_steps, intervals, snap_to_days
 from forecaster.sources.tabular.timing import Timing
-from forecaster.sources.tabular.zones import to_utc, zone_in
+from forecaster.sources.tabular.zones import standard_offset, to_utc, zone_in
 
 FAULTS = (
     "",
@@ -27,7 +27,7 @@ FAULTS = (
     "came twice when the clocks went back, and the order of the rows does not show which time this is",
     "does not begin before its end",
 )
-_UNREADABLE, _NO_CLOCK, _NO_ZONE, _SKIPPED, _TWICE, _BACKWARDS = range(1, len(FAULTS))
+UNREADABLE, _NO_CLOCK, _NO_ZONE, _SKIPPED, _TWICE, _BACKWARDS = range(1, len(FAULTS))
 _CYCLE = 6 * HOUR
 """Global weather models start their runs at 00, 06, 12 and 18 UTC."""
 
@@ -59,6 +59,8 @@ class Schedule:
         self._table, self._timing, self._reader, self._settings, self._around = table, timing, reader, settings, around
         self._order = settings.date_order or timing.date_order or reader.order()
         self.used_clock_zone = False
+        self.zone: tzinfo | None = None
+        """That in which the stamps were read, unless they carry their own."""
         self.days = self.bare_dates = False
         self.opens_days = bool((stamps["time"].clock <= 0).all()) and len(np.unique(stamps["time"].date)) > 1
         """Every stamp is the midnight at which its date begins."""
@@ -115,8 +117,9 @@ class Schedule:
 
     def _moments(self, stamps: Stamps, may_be_days: bool, zone: tzinfo | None = None) -> Times:
         wall, real, bare = self._reader.wall_times(stamps, self._order)
-        self._mark(~real, _UNREADABLE)
-        naive = real & (stamps.offset == NO_OFFSET)
+        self._mark(~real, UNREADABLE)
+        summer = real & (stamps.offset == SUMMER_TIME)
+        naive = summer | (real & (stamps.offset == NO_OFFSET))
         if may_be_days and real.any() and self._are_days(wall[real], bare[real], naive[real]):
             self.days, self.bare_dates = True, bool(bare[real].all())
             return wall - np.where(bare | (self._settings.label != "end"), 0, DAY)
@@ -131,11 +134,26 @@ class Schedule:
         if zoned.sum() > naive.sum() and not (zone or self._stated_zone() or self._around.clock_zone):
             self._mark(naive, _NO_ZONE)
         elif naive.any():
-            wall[naive], skipped, twice = to_utc(wall[naive], zone or self._clock_zone())
+            wall[naive], skipped, twice = self._to_utc(wall[naive], summer[naive], zone)
             for which, fault in ((skipped, _SKIPPED), (twice, _TWICE)):
                 self.fault[np.flatnonzero(naive)[which]] = fault
         wall[zoned] -= stamps.offset[zoned]
         return wall
+
+    def _to_utc(self, wall: Times, summer: Bools, own_zone: tzinfo | None) -> tuple[Times, Bools, Bools]:
+        zone = own_zone or self._clock_zone()
+        if not own_zone:
+            self.zone = zone
+            if self._timing.keeps_standard_time:
+                zone = timezone(timedelta(seconds=standard_offset(zone, int(wall[-1]))))
+        if not summer.any():
+            return to_utc(wall, zone)
+        utc, skipped, twice = to_utc(wall, zone, summer)
+        marked = np.flatnonzero(summer & ~skipped)
+        if len(marked) and np.median(wall[marked] - utc[marked]) <= standard_offset(zone, int(wall[marked[0]])):
+            cause = f"{self._table.name}: stamps end in DST on days when {zone} has no daylight saving"
+            raise Unsettled(cause, "timezone", 'to the zone that the clock follows, like "Europe/Madrid"')
+        return utc, skipped, twice
 
     def _are_days(self, wall: Times, bare: Bools, naive: Bools) -> bool:
         """Dates alone are days, and so are several midnights with no zone, unless the step is known to be shorter."""

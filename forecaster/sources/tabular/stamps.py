@@ -17,10 +17,15 @@ from forecaster.config.sources.tables import DateOrder
 from forecaster.core.arrays import Bools, Ints, Times
 from forecaster.core.clock import DAY, HOUR, MINUTE, YEARS
 from forecaster.core.units import fold
+from forecaster.sources.tabular import iso
 from forecaster.sources.tabular.base import Unsettled
 
 NO_OFFSET = 1 << 20
 UNKNOWN_ZONE = NO_OFFSET + 1
+SUMMER_TIME = NO_OFFSET + 2
+"""In place of an offset: the stamp ends in DST, whatever its zone."""
+_MOST_DATES = 200_000
+"""Once so many texts are remembered, those that are no date share one place."""
 _NO_CLOCK, _BAD = -1, -2
 _BAD_DAY = -(1 << 30)
 _EPOCH = date(1970, 1, 1)
@@ -34,12 +39,9 @@ _DATE = re.compile(
     r"(\d{1,4}|[a-z]{3,10})(?:st|nd|rd|th)?([-/., ]*)(\d{1,2}|[a-z]{3,10})(?:st|nd|rd|th)?[-/., ]*(\d{1,4})"
 )
 _CLOCK = re.compile(
-    r"[ T_]?(\d{1,2}):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))? *(?:([AP])\.? ?M\b\.?|UHR|H\b)? *"
+    r"[ T_]?(\d{1,2}):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))? *(?:([AP])(?:\.? ?M)?\b\.?|UHR|H\b)? *"
     r"(?:(Z|[A-Z]{2,5})? *(?:([+-])(\d\d?):?(\d\d)?)?)(?: *[\[(].*[\])])?",
     re.ASCII,
-)
-_WITHOUT_COLON = re.compile(
-    r"(\d{8}|\d+[-/.]\w+[-/.]\d+(?=\D))[ T_]?(\d\d?)(?:[.hH-]?(\d\d))?(?:\.?(\d\d))?( *[A-Za-z+].*)?", re.ASCII
 )
 
 
@@ -68,7 +70,8 @@ def _day_number(year: str, month: str | int, day: str) -> int | None:
 
 
 def _parse_date(text: str) -> _Date:
-    plain = _WEEKDAY.sub("", fold(re.sub("[年月日]", "-", text))).removesuffix(" at").strip(" ,t_-.'")
+    plain = _WEEKDAY.sub("", fold(re.sub("[年月日]", "-", text))).removesuffix(" at").strip(" ,t_-.':")
+    plain = iso.calendar_date(plain)
     if re.fullmatch(r"\d{8}", plain):
         plain = f"{plain[:4]}-{plain[4:6]}-{plain[6:]}"
     if not (match := _DATE.fullmatch(plain)) or (plain[:3].isdigit() and plain.isdigit()):
@@ -108,24 +111,21 @@ def _parse_clock(text: str, zones: Mapping[str, int]) -> tuple[int, int]:
         return clock, int(f"{sign}1") * (int(east_hours) * HOUR + int(east_minutes or 0) * MINUTE)
     if zone in ("Z", "UT", "UTC", "GMT"):
         return clock, 0
+    if zone == "DST" or text.upper().endswith("(DST)"):
+        return clock, SUMMER_TIME
     return clock, zones.get(zone, UNKNOWN_ZONE) if zone else NO_OFFSET
 
 
-def _with_colon(text: str) -> str:
-    """Respell 202406151400, 20240615T1400Z and 15.06.2024 14.00."""
-    if ":" in text or not (match := _WITHOUT_COLON.fullmatch(text)):
-        return text
-    return f"{match[1]} {match[2]}:{match[3] or '00'}:{match[4] or '00'}{match[5] or ''}"
-
-
 def _cut(text: str) -> tuple[str, str]:
-    text = _with_colon(text)
+    text = iso.plain_stamp(text)
     colon = text.find(":")
     return (text[: colon - 2], text[colon - 2 :]) if colon >= 2 else (text, "")
 
 
 def shape(text: str) -> str | None:
     """Return whether a cell is a "stamp", a "date" or a "clock", if it is any."""
+    if ends := iso.interval(text):
+        text = ends[0]
     if not 4 <= len(text) <= 64:
         return None
     if _parse_clock(text, {})[0] >= 0:
@@ -153,13 +153,14 @@ class StampReader:
         self._name = name
         self._zones = zones
         self._places: dict[str, int] = {}
-        self._dates: list[_Date] = []
+        self._dates = [_Date("", {}, False)]
         self._clocks: dict[str, tuple[int, int]] = {}
 
     def read(self, cells: pa.Array) -> Stamps:
         colon = pc.find_substring(cells, ":").to_numpy()
-        if (colon < 0).any():
-            cells = respell(cells, _with_colon)
+        examples = cells.take(np.unique(colon, return_index=True)[1]).to_pylist()
+        if (colon < 0).any() or any(iso.plain_stamp(text) != text for text in examples):
+            cells = respell(cells, iso.plain_stamp)
             colon = pc.find_substring(cells, ":").to_numpy()
         stamps = Stamps(*np.empty((3, len(cells)), np.int32))
         for position in np.unique(colon).tolist():
@@ -176,8 +177,11 @@ class StampReader:
 
     def _place(self, text: str) -> int:
         if text not in self._places:
+            found = _parse_date(text[:64])
+            if not found.day_by_order and (len(self._dates) > _MOST_DATES or len(text) > 64):
+                return 0
             self._places[text] = len(self._dates)
-            self._dates.append(_parse_date(text[:64]))
+            self._dates.append(found)
         return self._places[text]
 
     def _clock(self, text: str) -> tuple[int, int]:

@@ -67,6 +67,18 @@ class TextTable:
         if not len(self.sample.lines):
             self.sample = next(self.blocks(range(len(self.header.names))))
 
+    @property
+    def is_prose(self) -> bool:
+        """Tell a page of notes, some of whose lines happen to have as many words as another."""
+        return self._layout.separator == SPACES and len(self.sample.bad) > len(self.sample.lines)
+
+    def count_rows(self, enough: int) -> int:
+        self._stream.seek(self._from.offset)
+        count = -self._skip
+        while count <= enough and (data := self._stream.read(BLOCK_BYTES)):
+            count += data.count(b"\n") or data.count(b"\r")
+        return count
+
     def _beginning(self) -> tuple[str, bool]:
         """Return the first lines, and whether they are all."""
         text, lines, texts = "", 0, self._texts(_SAMPLE_STEP)
@@ -184,6 +196,10 @@ class TextTable:
             else:
                 rows.append(row + [""] * (named - len(row)))
                 lines.append(number)
+        if lines and bad and not text.split("\n")[lines[-1] - line + 1].strip():
+            # A legend or a copyright may follow the rows, after an empty line.
+            notes = {number for number, row in found if number > lines[-1] and row[0][:1].isalpha()}
+            bad = [(number, cause) for number, cause in bad if number not in notes]
         cells = {index: pa.array([row[index] for row in rows], pa.string()) for index in columns}
         return Block(cells, np.array(lines, np.int64), bad)
 

@@ -15,16 +15,26 @@ from forecaster.config.sources.tables import DateOrder
 from forecaster.core.clock import DAY
 from forecaster.core.units import fold
 from forecaster.sources.tabular.base import Table, Undated, Unsettled
-from forecaster.sources.tabular.clocks import are_ranges, clock_speller, range_end, range_start, to_days_end
+from forecaster.sources.tabular.clocks import (
+    are_intervals,
+    are_ranges,
+    clock_speller,
+    interval_edge,
+    range_end,
+    range_start,
+    to_days_end,
+)
 from forecaster.sources.tabular.headings import TIME_ROLES, is_event, roles, words
 from forecaster.sources.tabular.numbers import parse_number
 from forecaster.sources.tabular.stamps import date_text, respell, shape
+from forecaster.sources.tabular.time_format import respell_by_format
 from forecaster.sources.tabular.zones import zone_in
 
 Cells = Mapping[int, pa.Array]
 _MIDNIGHT = re.compile(r"[ T]+(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?AM)$")
 # The range of each way to count time by one number, its seconds, its value in 1970, and its zone.
 _COUNTS = ((2e4, 8e4, DAY, 25569, ""), *((3e8 * k, 4e9 * k, 1 / k, 0, "Z") for k in (1, 1e3, 1e6, 1e9)))
+_FIELDS = ("year", "month", "day", "hour", "minute", "second")
 _OF_RUN = ("run", "cycle")
 _DAYS_THAT_SHOW = 3
 """So many rows, each with another date, make a table of days. A judgement, not tuned."""
@@ -49,6 +59,10 @@ class Timing:
     @property
     def parts(self) -> dict[str, TimeColumns]:
         return {name: part for name, part in (("time", self.time), ("until", self.until), ("run", self.run)) if part}
+
+    @property
+    def keeps_standard_time(self) -> bool:
+        return "local standard time" in " ".join(words(" ".join(self.headings)))
 
     @property
     def date_order(self) -> DateOrder | None:
@@ -164,7 +178,45 @@ def _from_yearday(text: str) -> str:
     return f"{text}?"
 
 
-def find_timing(table: Table, given: Sequence[str]) -> Timing:
+def _from_parts(table: Table, chosen: Sequence[int]) -> TimeColumns:
+    """Join three or more columns that `time` names, from the largest part down unless their headings say otherwise."""
+    parts = roles(table.header.names)
+    if _content(table, chosen[0], True) in ("stamp", "date", "count"):
+        fields = dict(zip(("hour", "minute", "second"), chosen[1:], strict=False))
+        return _with_minutes(_single(table, chosen[0], _content(table, chosen[0], True)), fields)
+    fields = {part: index for index in chosen if (part := parts[index]) in (*_FIELDS, "yearday")}
+    if (
+        len(fields) < len(chosen)
+        or "year" not in fields
+        or not ("yearday" in fields or {"month", "day"} <= set(fields))
+    ):
+        by_yearday = parts[chosen[1]] == "yearday"
+        fields = dict(zip(("year", "yearday", *_FIELDS[3:]) if by_yearday else _FIELDS, chosen, strict=False))
+    return _from_fields(table, fields, fields.get("hour"))
+
+
+def _by_format(table: Table, chosen: Sequence[int], time_format: str) -> TimeColumns:
+    """Without `time`, take the column that fits the format, or the columns that are headed as parts of the time."""
+    parts = roles(table.header.names)
+    own = [index for index, part in enumerate(parts) if part not in _OF_RUN]
+    timed = [index for index in own if parts[index] in TIME_ROLES]
+    choices = [chosen] if chosen else [*([index] for index in dict.fromkeys([*timed, *own[:20]])), timed]
+
+    def joined(indices: Sequence[int], cells: Cells) -> pa.Array:
+        return pc.binary_join_element_wise(*(as_text(cells[index]) for index in indices), " ")
+
+    def stamps(indices: Sequence[int], cells: Cells) -> pa.Array:
+        return respell_by_format(joined(indices, cells), time_format)
+
+    for indices in filter(None, choices):
+        if pc.ends_with(stamps(indices, table.sample.columns), "?").false_count:
+            return TimeColumns(tuple(indices), partial(stamps, indices))
+    example = joined(chosen or timed or [0], table.sample.columns)[0].as_py()[:40]
+    cause = f"{table.name}: no stamp fits {time_format!r} (the first is {example!r})"
+    raise Undated(cause, "time_format", "to match them, and `time` to their headings")
+
+
+def find_timing(table: Table, given: Sequence[str], time_format: str | None = None) -> Timing:
     names = table.header.names
     chosen = [column_index(table, heading, "time") for heading in given or table.header.dialect.time]
     parts = roles(names)
@@ -186,7 +238,7 @@ def find_timing(table: Table, given: Sequence[str]) -> Timing:
     if (
         clocks
         and day
-        and not chosen
+        and not (chosen or time_format)
         and all(contents[index] != "stamp" or _is_midnight(table, index, 0) for index in day)
     ):
         clocks = _clocks_of_rows(table, day, clocks, contents)
@@ -195,7 +247,11 @@ def find_timing(table: Table, given: Sequence[str]) -> Timing:
     clock = min(clocks, key=lambda index: (not timed[index], parts[index] == "start"), default=None)
     stamps = [index for index in dated if contents[index] != "date" and not _is_midnight(table, index, clock)]
     until = None
-    if chosen:
+    if time_format:
+        time = _by_format(table, chosen if given else (), time_format)
+    elif len(chosen) > 2:
+        time = _from_parts(table, chosen)
+    elif chosen:
         time = _date_and_clock(table, *chosen) if len(chosen) == 2 else single[chosen[0]]
     elif first.get("start") in stamps and first.get("end") in stamps:
         time, until = single[first["start"]], single[first["end"]]
@@ -214,8 +270,12 @@ def find_timing(table: Table, given: Sequence[str]) -> Timing:
         suspect = next((index for index in range(len(names)) if timed[index]), 0)
         example = "".join(_examples(table, suspect)[:1])[:40]
         cause = f"{table.name}: no column holds dates ({names[suspect]!r} begins with {example!r})"
-        raise Undated(cause, "time", "to the heading of stamps like 2024-06-15 14:00, or those of a date and a time")
-    if are_ranges(time.stamps({i: table.sample.columns[i][:50] for i in time.indices}).to_pylist()):
+        cure = "to the heading of the stamps, or those of their parts, and `time_format` if their form is unusual"
+        raise Undated(cause, "time", cure)
+    examples = time.stamps({index: table.sample.columns[index][:50] for index in time.indices}).to_pylist()
+    if are_intervals(examples):
+        time, until = (_respelled(time, partial(interval_edge, edge=edge)) for edge in (0, 1))
+    elif are_ranges(examples):
         time, until = _respelled(time, range_start), _respelled(time, range_end)
     return Timing(time, until, run, _headings(table, time), _headings(table, run) if run else [])
 
@@ -229,6 +289,9 @@ def _run(table: Table, parts: Sequence[str | None], contents: Sequence[str | Non
     own = [index for index, found in enumerate(parts) if found in _OF_RUN]
     day = next((i for i in own if parts[i] == "run" and contents[i] in ("stamp", "date", "count")), None)
     if day is None:
+        return None
+    # An inverter's run time in hours is as large as a spreadsheet's day, but stands beside no other.
+    if contents[day] == "count" and contents.count("count") == 1 and _count_of(_examples(table, day)) == _COUNTS[0]:
         return None
     hour = next((index for index in own if contents[index] in (None, "clock")), None)
     if hour is not None and (contents[day] == "date" or _is_midnight(table, day, hour)):
@@ -257,11 +320,13 @@ def _respelled(columns: TimeColumns, spell: Callable[[str], str]) -> TimeColumns
 
 
 def _with_minutes(day: TimeColumns, fields: Mapping[str, int]) -> TimeColumns:
-    hour, minute = fields["hour"], fields["minute"]
-    return TimeColumns(
-        (*day.indices, hour, minute),
-        lambda cells: _join(day.stamps(cells), " ", as_text(cells[hour]), ":", as_text(cells[minute])),
-    )
+    parts = [fields[name] for name in ("hour", "minute", "second") if name in fields]
+
+    def stamps(cells: Cells) -> pa.Array:
+        clock = pc.binary_join_element_wise(*(as_text(cells[index]) for index in parts), ":")
+        return _join(respell(day.stamps(cells), partial(_MIDNIGHT.sub, "")), " ", clock)
+
+    return TimeColumns((*day.indices, *parts), stamps)
 
 
 def _is_midnight(table: Table, index: int, clock: int | None) -> bool:

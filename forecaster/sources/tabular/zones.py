@@ -40,8 +40,18 @@ def abbreviations(zone: str | None) -> dict[str, int]:
     return {str(moment.tzname()): int((moment.utcoffset() or timedelta()).total_seconds()) for moment in moments}
 
 
-def to_utc(wall: Times, zone: tzinfo) -> tuple[Times, Bools, Bools]:
-    """Return UTC for times in the file's order; which the clock skipped; and which it showed twice, undecidably."""
+def standard_offset(zone: tzinfo, time: int) -> int:
+    """Return the seconds by which a zone is ahead of UTC in the winter of that time's year."""
+    year = datetime.fromtimestamp(time, UTC).year
+    offsets = (datetime(year, month, 15, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7))
+    return int(min(offsets).total_seconds())
+
+
+def to_utc(wall: Times, zone: tzinfo, summer: Bools | None = None) -> tuple[Times, Bools, Bools]:
+    """Return UTC for times in the file's order; which the clock skipped; and which it showed twice, undecidably.
+
+    `summer` is given where the file marks the times that are in summer time.
+    """
     nothing = np.zeros(len(wall), bool)
     if (fixed := zone.utcoffset(None)) is not None:
         return wall - int(fixed.total_seconds()), nothing, nothing
@@ -54,6 +64,9 @@ def to_utc(wall: Times, zone: tzinfo) -> tuple[Times, Bools, Bools]:
     twice, early, late = (
         values[one != _NOT_A_TIME] for values in (odd, np.minimum(one, other), np.maximum(one, other))
     )
+    if summer is not None:
+        utc[twice] = np.where(summer[twice], early, late)
+        return utc, skipped, undecided
     backwards = len(twice) > 0 and np.sign(np.diff(wall)).sum() < 0
     newest = 0 if backwards else len(wall) - 1
     for day in np.unique(wall[twice] // DAY):

@@ -1,0 +1,129 @@
+"""Of the columns that are headed as one variable, find that which holds it for each row."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecaster.config.sources.tables import NwpTableSettings, TableFileSettings
+from forecaster.core.arrays import Floats
+from forecaster.core.units import Unit, find_unit
+from forecaster.core.variables import RADIATION, VARIABLES, unit_for
+from forecaster.sources.tabular import statistics
+from forecaster.sources.tabular.base import Table, Unsettled
+from forecaster.sources.tabular.headings import meaning, unit_in
+from forecaster.sources.tabular.statistics import Statistic
+
+RUNNING = "a running total"
+_HEIGHTS = {"temp_air": 2, "temp_dew": 2, "relative_humidity": 2, "wind_speed": 10, "wind_gust": 10}
+_HEIGHTS["wind_direction"] = 10
+"""The metres at which each is measured as a standard."""
+_ALOFT = 10
+"""So many metres from that height, a sensor loses to one with a vaguer name. A judgement, not tuned."""
+
+
+def stated_unit(table: Table, index: int) -> Unit | str | None:
+    """Return the unit that the header gives, or its text if that is not known."""
+    heading, below = table.header.names[index], table.header.units[index]
+    if heading in table.header.dialect.variables:
+        return find_unit(table.header.dialect.variables[heading][1])
+    found = meaning(heading)
+    is_blank = below.lower() in ("", "-", "unitless") or statistics.statistic_named(below)
+    return unit_in(below) or found.unit or found.remark or (None if is_blank else below)
+
+
+def statistic_of(table: Table, index: int) -> Statistic | None:
+    processed = statistics.statistic_named(table.header.processing.get(index, ""))
+    named = statistics.statistic_in(table.header.names[index])
+    # A logger may write out a maximum, or a mean, that it has kept as a sample.
+    return named if named and processed in (None, "sample") else processed
+
+
+@dataclass(frozen=True)
+class Candidates:
+    table: Table
+    settings: TableFileSettings
+    step: float
+    """The seconds of a usual row; 0 for instants."""
+    first_values: Callable[[int], Floats]
+    """Of a column, oldest first."""
+
+    def best(self, usable: Collection[int]) -> dict[str, int]:
+        """Return the column of each known variable. Raises if the only ghi is a running total."""
+        names, dialect = self.table.header.names, self.table.header.dialect
+        if dialect.variables:
+            return {dialect.variables[name][0]: index for index, name in enumerate(names) if name in dialect.variables}
+        best = {}
+        for variable in VARIABLES:
+            named = [index for index in usable if meaning(names[index]).variable == variable]
+            faults = {index: self.fault(index, variable) for index in named if self._unit_fits(index, variable)}
+            if sound := [index for index, fault in faults.items() if not fault]:
+                best[variable] = self._choose(sound, variable)
+            elif variable == "ghi" and not self.settings.columns:
+                for index in (index for index, fault in faults.items() if fault == RUNNING):
+                    raise self.running_total(index)
+        return best
+
+    def _unit_fits(self, index: int, variable: str) -> bool:
+        unit = stated_unit(self.table, index)
+        fits = unit is None or (isinstance(unit, Unit) and unit.quantity == VARIABLES[variable].quantity)
+        # A column that is plainly the variable is kept, so that its unit is asked for.
+        return fits or variable in (*self.settings.units, "ghi", self.table.header.names[index])
+
+    def _choose(self, indices: list[int], variable: str) -> int:
+        names = self.table.header.names
+
+        def order(index: int) -> tuple[bool, int, float]:
+            height = statistics.height_in(names[index]) if variable in _HEIGHTS else None
+            off = 0 if height is None else abs(height - _HEIGHTS[variable])
+            return off > _ALOFT, meaning(names[index]).rank, off
+
+        first, *others = sorted(indices, key=order)
+        own = statistic_of(self.table, first)
+        for other in others:
+            if statistic_of(self.table, other) in ("mean", "total", None) and order(other)[0] == order(first)[0]:
+                # Loggers leave a sample's name bare, beside the same name with _Avg.
+                bare = own is None and names[first] != variable and statistic_of(self.table, other) == "mean"
+                if bare and statistics.stem(names[first]) == statistics.stem(names[other]):
+                    return other
+                if own == "sample" and meaning(names[other]).vague <= meaning(names[first]).vague:
+                    return other
+        return first
+
+    def fault(self, index: int, variable: str) -> str | None:
+        """Say what a column holds, if that is not the variable over each row."""
+        statistic, unit = statistic_of(self.table, index), stated_unit(self.table, index)
+        if statistic in ("maximum", "minimum", "spread", "time of an extreme"):
+            return None if (statistic, variable) == ("maximum", "wind_gust") else f"a {statistic}"
+        summed = statistics.statistic_named(self.table.header.processing.get(index, "")) == "total"
+        if summed and variable in RADIATION and isinstance(unit, Unit) and not unit.total:
+            return "a sum of samples"
+        if variable not in (*RADIATION, "precipitation"):
+            return None
+        return RUNNING if self.is_running(index, variable, lambda: self.first_values(index)) else None
+
+    def is_running(self, index: int, variable: str, values: Callable[[], Floats]) -> bool:
+        heading, settings = self.table.header.names[index], self.settings
+        if not self.step or (isinstance(settings, NwpTableSettings) and (settings.averaging or variable != "ghi")):
+            return False
+        unit = stated_unit(self.table, index)
+        if variable in settings.units:
+            unit = unit_for(variable, settings.units[variable])
+        most = None
+        if variable in RADIATION:
+            if isinstance(unit, Unit) and not unit.total:
+                return False
+            if not isinstance(unit, Unit) and not meaning(heading).total:
+                return False
+            most = VARIABLES[variable].high * self.step / unit.scale if isinstance(unit, Unit) else np.inf
+        elif heading == variable:
+            return False
+        given = values()
+        return statistics.is_of_the_day(heading, given, self.step) or statistics.runs_up(given, self.step, most)
+
+    def running_total(self, index: int) -> Unsettled:
+        cause = f"{self.table.name}: {self.table.header.names[index]!r} is {RUNNING}, which runs up through the"
+        if self.settings.kind == "nwp_table":
+            return Unsettled(f"{cause} run", "averaging", 'to "run", or to how often it restarts, like "6h"')
+        cure = "to one with each row's own radiation, which may have to be exported, or to the other variables alone"
+        return Unsettled(f"{cause} day", "columns", cure)
