@@ -1,4 +1,4 @@
-"""Try the sources and the sink without touching the store."""
+"""Try the training device, the sources and the sink without touching the store."""
 
 import os
 from collections import deque
@@ -12,6 +12,7 @@ import pandas as pd
 
 from forecaster.config import Config, SiteSettings
 from forecaster.config.sources.base import SourceSettings
+from forecaster.config.training import TrainingSettings
 from forecaster.core.clock import DAY, iso
 from forecaster.core.errors import ForecasterError
 from forecaster.ingest.quality import sun_check
@@ -36,13 +37,7 @@ def check_all(config: Config, sites: Sequence[SiteSettings], now: int) -> Iterat
     folder = next(path for path in (config.state_dir, *config.state_dir.parents) if path.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         yield Result("bad", "state_dir", f"{folder} is not a folder that this user may write to")
-    if config.training.recipes:
-        from forecaster.training.recipes import check_recipes
-
-        try:
-            check_recipes(config.training)
-        except ForecasterError as error:
-            yield _failed("training", error)
+    yield _check_training(config.training)
     # Downloads go to a folder of their own: a cached copy would prove nothing about the provider.
     with TemporaryDirectory() as cache:
         for site in sites:
@@ -60,6 +55,17 @@ def check_all(config: Config, sites: Sequence[SiteSettings], now: int) -> Iterat
         else:
             yield Result("ok", "influxdb", found)
             yield from (Result("warning", "influxdb", warning) for warning in warnings)
+
+
+def _check_training(settings: TrainingSettings) -> Result:
+    from forecaster.models.device_check import check_device
+    from forecaster.training.recipes import check_recipes
+
+    try:
+        check_recipes(settings)
+        return Result("ok", "training", check_device(settings.device))
+    except ForecasterError as error:
+        return _failed("training", error)
 
 
 def _failed(subject: str, error: Exception) -> Result:

@@ -1,8 +1,10 @@
-"""Where networks are trained, and what happens when memory runs out there."""
+"""Where networks are trained, and what happens when that device fails."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeVar
 
 import structlog
@@ -12,7 +14,9 @@ from forecaster.core.errors import ConfigError
 from forecaster.models.threads import threads
 
 Result = TypeVar("Result")
+CPU = torch.device("cpu")
 _SPLITS = (1, 2, 4, 8)
+_used: ContextVar[set[str]] = ContextVar("devices used")
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ def own_threads() -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-def choose_device(setting: str) -> torch.device:
+def wanted_device(setting: str) -> torch.device:
     present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
     if setting == "auto":
         return torch.device(next(name for name, found in present.items() if found))
@@ -46,22 +50,69 @@ def choose_device(setting: str) -> torch.device:
     return torch.device(setting)
 
 
-def _precision(device: torch.device) -> torch.dtype | None:
+def choose_device(setting: str) -> torch.device:
+    """Return the device that the setting asks for, or the CPU if that one cannot compute."""
+    device = wanted_device(setting)
+    return device if device == CPU or _computes(device) else CPU
+
+
+@cache
+def _computes(device: torch.device) -> bool:
+    """torch also finds a card that its build has no kernels for."""
+    try:
+        torch.ones(2, device=device).sum().item()
+    except RuntimeError as error:
+        _give_up(device, error)
+        return False
+    return True
+
+
+def _give_up(device: torch.device, error: RuntimeError) -> None:
+    structlog.get_logger().warning("the device fails, so the CPU trains", device=device.type, why=cause_of(error))
+
+
+def cause_of(error: RuntimeError) -> str:
+    """CUDA's errors go on with several lines of advice on debugging."""
+    return str(error).strip().partition("\n")[0]
+
+
+def name_of(device: torch.device) -> str:
+    return f"cuda ({torch.cuda.get_device_name(device)})" if device.type == "cuda" else device.type
+
+
+def place_on(device: torch.device, split: int = 1) -> Placement:
     """bfloat16 has float32's range, so it needs no loss scaling; GPUs without it keep to float32."""
-    if device.type == "cuda" and torch.cuda.is_bf16_supported(including_emulation=False):
-        return torch.bfloat16
-    return None
+    narrow = device.type == "cuda" and torch.cuda.is_bf16_supported(including_emulation=False)
+    return Placement(device, torch.bfloat16 if narrow else None, split)
+
+
+@contextmanager
+def devices_used() -> Iterator[set[str]]:
+    """Gather the names of the devices on which this thread finishes training a network."""
+    token = _used.set(names := set[str]())
+    try:
+        yield names
+    finally:
+        _used.reset(token)
 
 
 def on_best_device(setting: str, work: Callable[[Placement], Result]) -> Result:
-    """Do the work on the chosen device; if memory runs out, with ever smaller batches, and then on the CPU."""
+    """Do the work on the chosen device, with ever smaller batches if memory runs out; failing that, on the CPU."""
+
+    def attempt(placement: Placement) -> Result:
+        result = work(placement)
+        _used.get(set()).add(name_of(placement.device))
+        return result
+
     device = choose_device(setting)
-    for split in _SPLITS if device.type != "cpu" else ():
+    for split in _SPLITS if device != CPU else ():
         try:
-            return work(Placement(device, _precision(device), split))
+            return attempt(place_on(device, split))
         except RuntimeError as error:
             if not isinstance(error, torch.OutOfMemoryError) and "out of memory" not in str(error):
-                raise
+                # If the fault is not the device's, the CPU will raise it again.
+                _give_up(device, error)
+                break
             structlog.get_logger().warning("the device ran out of memory", device=device.type, batch_pieces=split)
         getattr(torch, device.type).empty_cache()
-    return work(Placement(torch.device("cpu")))
+    return attempt(Placement(CPU))

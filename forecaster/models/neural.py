@@ -4,7 +4,6 @@ import json
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -108,7 +107,8 @@ class NeuralMember(Member):
 
     @own_threads()
     def _fit(self, examples: Examples, options: Options) -> None:
-        self.module = on_best_device(options.device, partial(self.train_on, examples, options)).cpu().eval()
+        # A GPU may report a fault only when its results are read, so reading them is part of the attempt.
+        self.module = on_best_device(options.device, lambda where: self.train_on(examples, options, where).cpu()).eval()
         self.module.zero_grad()
 
     def train_on(self, examples: Examples, options: Options, placement: Placement) -> _Whole:

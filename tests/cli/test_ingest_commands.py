@@ -78,6 +78,7 @@ def test_check_reports_every_source_and_the_sun_and_stores_nothing(run, logger, 
     assert status == 2
     subjects = [line.split()[:2] for line in output.splitlines()]
     assert subjects == [
+        ["ok", "training:"],
         ["bad", "farm/lost:"],
         ["ok", "farm/table:"],
         ["warning", "farm/table:"],

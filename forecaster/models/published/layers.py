@@ -1,6 +1,7 @@
 """Pieces that the published networks share."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import torch
 from torch import Tensor, nn
@@ -57,6 +58,16 @@ class Join(nn.Module):
         return own + torch.sigmoid(gate) * moment
 
 
+def recur(layer: nn.Module, values: Tensor, state: Tensor | None = None) -> Tensor:
+    """Return a recurrent layer's outputs, worked out in float32. `state` is an LSTM's two first states, side by side.
+
+    Under any autocast, cuDNN would take float16, in which most of the unscaled gradients round to zero.
+    """
+    kind = values.device.type
+    with torch.autocast(kind, enabled=False) if torch.amp.is_autocast_available(kind) else nullcontext():
+        return layer(values.float(), None if state is None else state.float().chunk(2, dim=-1))[0]
+
+
 class Stack(nn.Module):
     """Recurrent layers of any sizes, one on another."""
 
@@ -70,7 +81,7 @@ class Stack(nn.Module):
     def forward(self, values: Tensor) -> Tensor:
         """Return the top layer's last output."""
         for layer in self.layers:
-            values, _ = layer(values)
+            values = recur(layer, values)
         return values[:, -1]
 
 

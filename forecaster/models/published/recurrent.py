@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from forecaster.models.neural import NeuralMember, Shapes
-from forecaster.models.published.layers import Encoded, series
+from forecaster.models.published.layers import Encoded, recur, series
 from forecaster.search.space import Integer, Real, Space
 
 
@@ -18,7 +18,7 @@ class _Encoder(nn.Module):
 
     def forward(self, modes: Tensor) -> Tensor:
         """Return the last output of each direction."""
-        outputs, size = self.layer(series(modes))[0], self.layer.hidden_size
+        outputs, size = recur(self.layer, series(modes)), self.layer.hidden_size
         return torch.cat([outputs[:, -1, :size], outputs[:, 0, size:]], dim=-1)
 
 

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from forecaster.models.neural import NeuralMember, Shapes
-from forecaster.models.published.layers import Join, Stack, quantile_layer, series
+from forecaster.models.published.layers import Join, Stack, quantile_layer, recur, series
 from forecaster.models.tensors import Batch
 from forecaster.search.space import Choice, Space
 
@@ -36,7 +36,7 @@ class _Autoencoder(nn.Module):
         values = self.join(batch, code)[0]
         states = torch.split(self.first_states(code[0]), [2 * size for size in self.sizes], dim=-1)
         for cell, state in zip(self.decoder, states, strict=True):
-            values, _ = cell(values, state.chunk(2, dim=-1))
+            values = recur(cell, values, state)
         return 4 * self.output(values)[None]
 
 
