@@ -22,6 +22,7 @@ services:
     mem_limit: ${FORECASTER_MEMORY:-6g}
     environment:
       INFLUX_TOKEN: ${INFLUX_TOKEN:?set it in deploy/.env}
+      OPEN_METEO_KEY: ${OPEN_METEO_KEY:-}
     ports: ["127.0.0.1:9735:9735"]
     tmpfs: [/tmp]
     volumes:

@@ -27,4 +27,16 @@ export HOME=/var/lib/forecaster
 export XDG_CACHE_HOME=/var/cache/forecaster
 export NUMBA_CACHE_DIR=/var/cache/forecaster/numba
 export MPLCONFIGDIR=/var/cache/forecaster/matplotlib
+
+# The unit's EnvironmentFile. As there, a value is text, and never run.
+variables=/etc/forecaster/credentials/environment
+if [ -e "$variables" ]; then
+    lines=$(sed -nE -e 's/[[:space:]]+$//' -e "s/^([^=]*=[[:space:]]*)([\"'])(.*)\\2\$/\\1\\3/" \
+        -e 's/^[[:space:]]*([A-Za-z_][A-Za-z0-9_]*)[[:space:]]*=[[:space:]]*/\1=/p' "$variables")
+    while IFS= read -r line; do
+        [ -z "$line" ] || export "${line?}"
+    done <<LINES
+$lines
+LINES
+fi
 exec "$program" "$@"

@@ -122,17 +122,22 @@ install_files() {
     place 644 systemd/forecaster-retrain.service "$units/forecaster-retrain.service"
     if [[ -n $gpu || -f $units/forecaster.service.d/gpu.conf ]]; then
         place 644 systemd/gpu.conf "$units/forecaster.service.d/gpu.conf"
+        [[ -x /usr/bin/nvidia-modprobe ]] || say "install the package nvidia-modprobe, or the service may find no GPU"
     fi
     rm -rf "$home/docs"
     cp -R --no-preserve=mode "$checkout/docs" "$home/docs"
 }
 
 install_settings_and_state() {
+    local file
     mkdir -p "$settings" "$(dirname "$state")" "$(dirname "$cache")"
     [[ -d $settings/credentials ]] || install -d --mode 750 "$settings/credentials"
-    # The service does not start without this file, even if it needs no token.
-    [[ -e $settings/credentials/influxdb-token ]] || install --mode 640 /dev/null "$settings/credentials/influxdb-token"
-    chgrp "$group" "$settings/credentials" "$settings/credentials/influxdb-token"
+    chgrp "$group" "$settings/credentials"
+    # The service does not start without the first, even if it needs no token.
+    for file in "$settings"/credentials/{influxdb-token,environment}; do
+        [[ -e $file ]] || install --mode 640 /dev/null "$file"
+        chgrp "$group" "$file"
+    done
     if [[ ! -e $settings/forecaster.toml ]]; then
         install --mode 644 "$checkout/configs/forecaster.toml" "$settings/forecaster.toml"
         is_new=yes

@@ -1,11 +1,12 @@
 """Settings for reaching a server. The file says where a token is kept, and no message ever shows one."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from forecaster.config.fields import Section
 from forecaster.core.errors import ConfigError
@@ -37,7 +38,9 @@ class TokenSettings(Section):
     token_env: str | None = None
     """The environment variable that holds the token."""
     token_file: Path | None = None
-    """The file that holds the token. "$CREDENTIALS_DIRECTORY/NAME" is a systemd credential."""
+    """The file that holds the token. "$CREDENTIALS_DIRECTORY/NAME" is a systemd credential, or else `credentials/NAME`
+    beside the settings file."""
+    _credentials: Path = PrivateAttr(Path("credentials"))
 
     @field_validator("token_file")
     @classmethod
@@ -47,9 +50,11 @@ class TokenSettings(Section):
         return (info.context or {}).get("folder", Path.cwd()) / path.expanduser()
 
     @model_validator(mode="after")
-    def _one_place(self) -> Self:
+    def _one_place(self, info: ValidationInfo) -> Self:
         if self.token_env is not None and self.token_file is not None:
             raise ValueError("set `token_env` or `token_file`, not both")
+        if self.token_file and (folder := (info.context or {}).get("folder")):
+            self._credentials = folder / "credentials"
         return self
 
     def token(self) -> str | None:
@@ -59,12 +64,15 @@ class TokenSettings(Section):
         """
         if self.token_env is not None:
             place, text = "the variable that `token_env` names", os.environ.get(self.token_env)
-            if text is None:
-                raise ConfigError(f"{place} is not set: export it, or use `token_file`")
+            if not text:
+                raise ConfigError(
+                    f"{place} is not set: set it (for the systemd service, in credentials/environment beside the "
+                    "settings), or use `token_file`"
+                )
         elif self.token_file is not None:
             place = "the file that `token_file` names"
             try:
-                data = _expand(self.token_file).read_bytes()
+                data = _expand(self.token_file, self._credentials).read_bytes()
             except OSError as error:
                 raise ConfigError(f"{place} cannot be read: {error.strerror}") from None
             text = data.decode("utf-8-sig", errors="replace")
@@ -80,12 +88,15 @@ def _is_credential(path: Path) -> bool:
     return bool(path.parts) and path.parts[0] in _CREDENTIAL_FOLDERS
 
 
-def _expand(path: Path) -> Path:
+def _expand(path: Path, credentials: Path) -> Path:
+    """A unit loads only the credentials that it names, so the rest are read from where they are kept."""
     if not _is_credential(path):
         return path
-    if not (folder := os.environ.get(_CREDENTIALS)):
-        raise ConfigError(
-            f"`token_file` names a systemd credential, but ${_CREDENTIALS} is not set: "
-            "add LoadCredential= to the unit, or set the variable to the folder that holds the file"
-        )
-    return Path(folder, *path.parts[1:])
+    for folder in filter(None, [os.environ.get(_CREDENTIALS), credentials]):
+        with suppress(FileNotFoundError):
+            (found := Path(folder, *path.parts[1:])).stat()
+            return found
+    raise ConfigError(
+        f"the credential that `token_file` names is not there: put it in {credentials}, "
+        "or add LoadCredential= to the unit"
+    )

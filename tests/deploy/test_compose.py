@@ -58,6 +58,8 @@ def test_the_services_find_each_other():
     assert config.influxdb.bucket == influx["jsonData"]["dbName"] == made["DOCKER_INFLUXDB_INIT_BUCKET"]
     assert config.influxdb.org == made["DOCKER_INFLUXDB_INIT_ORG"]
     assert config.influxdb.token_env in SERVICES["forecaster"]["environment"]
+    [key] = re.findall(r'token_env = "(\w+)"', (ROOT / "docs/services.md").read_text("utf-8"))
+    assert SERVICES["forecaster"]["environment"][key] == f"${{{key}:-}}"
     assert f"forecaster-state:{config.state_dir}" in SERVICES["forecaster"]["volumes"]
 
 

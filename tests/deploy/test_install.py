@@ -52,13 +52,15 @@ def test_an_upgrade_replaces_the_code_and_keeps_the_rest(tmp_path):
     assert shipped <= {path.relative_to(package) for path in files(package)}
     assert load_config(settings).state_dir.resolve() == prefix / "var/lib/forecaster"
     token = Path(read_unit(prefix / "etc/systemd/system/forecaster.service")["LoadCredential"][0].partition(":")[2])
-    assert token.stat().st_mode & 0o777 == 0o640
+    variables = Path(read_unit(prefix / "etc/systemd/system/forecaster.service")["EnvironmentFile"][0][1:])
+    assert token.stat().st_mode & 0o777 == variables.stat().st_mode & 0o777 == 0o640
+    variables.write_text("OPEN_METEO_KEY=secret")
 
     token.write_text("secret")
     settings.write_text(settings.read_text().replace("my-farm", "mesa"))
     command = prefix / "usr/local/bin/forecaster"
     assert run(command, "retrain", "--no-wait", cwd=tmp_path).stdout == "mesa: queued\n"
-    kept = {path: path.read_bytes() for path in [settings, token, *files(prefix / "var/lib")]}
+    kept = {path: path.read_bytes() for path in [settings, token, variables, *files(prefix / "var/lib")]}
     assert prefix / "var/lib/forecaster/forecaster.db" in kept
     (checkout / "forecaster/old.py").rename(checkout / "forecaster/new.py")
 
@@ -98,6 +100,9 @@ def command():
         folder = Path(name)
         folder.chmod(0o755)
         wrapper = (DEPLOY / "forecaster.sh").read_text().replace("user=forecaster", "user=nobody")
+        wrapper = wrapper.replace(
+            read_unit(ROOT / "systemd/forecaster.service")["EnvironmentFile"][0][1:], f"{name}/env"
+        )
         scripts = {
             "forecaster": wrapper.replace("/opt/forecaster/venv/bin/forecaster", f"{folder}/program"),
             "program": '#!/bin/sh\nid -u; pwd; printf "%s\\n" "$@"; env\n',
@@ -114,6 +119,13 @@ def test_root_works_on_the_state_as_the_service_does(command):
     assert lines[:5] == [str(pwd.getpwnam("nobody").pw_uid), "/", "status", "--site", "two words"]
     service = read_unit(ROOT / "systemd/forecaster.service")
     assert {*service["Environment"], f"FORECASTER_CONFIG={service['ExecStart'][0].split()[-1]}"} <= set(lines)
+
+
+def test_a_command_has_the_services_variables(command):
+    command.with_name("env").write_text("# A=1\n\nOPEN_METEO_KEY=a=b\r\n B = \"two words\" \nC='$HOME'\nD=last")
+    lines = run(command, "check", cwd="/").stdout.splitlines()
+    assert {"OPEN_METEO_KEY=a=b", "B=two words", "C=$HOME", "D=last"} <= set(lines)
+    assert "A=1" not in lines
 
 
 def test_another_user_may_inspect_but_needs_sudo_for_the_state(command):

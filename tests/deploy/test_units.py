@@ -1,5 +1,6 @@
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -42,6 +43,16 @@ def test_the_units_are_valid_and_confined(units, gpu):
         rated = analyze("security", "--offline=true", "--threshold=29", units / name)
         assert rated.returncode == 0, rated.stdout
     assert ("has no access to hardware devices" in rated.stdout) is not gpu
+
+
+def test_the_gpus_device_file_is_made_with_privileges_and_missed_aloud():
+    drop_in = read_unit(UNITS / "gpu.conf")
+    make, look = drop_in["ExecStartPre"]
+    assert re.fullmatch(r"-\+\S+/nvidia-modprobe .*-u", make)
+    assert drop_in["DeviceAllow"][0].endswith("m")
+    for device, said in {"/dev/null": False, "/dev/absent": True}.items():
+        command = shlex.split(look.removeprefix("-").replace("/dev/nvidia-uvm", device))
+        assert (b"the CPU will train" in subprocess.check_output(command)) == said
 
 
 def test_verifying_finds_a_misspelt_key(units):

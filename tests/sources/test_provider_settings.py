@@ -28,6 +28,16 @@ def test_a_token_comes_from_a_variable_a_file_or_a_credential(load, tmp_path, mo
     assert [load(f'kind = "open_meteo"\n{place}').token() for place in places] == [None, "one", "two", "three"]
 
 
+def test_the_service_finds_a_credential_that_its_unit_does_not_load(load, tmp_path, monkeypatch):
+    for folder, names in {"credentials": ["influxdb-token", "scada"], "run": ["influxdb-token"]}.items():
+        (tmp_path / folder).mkdir()
+        for name in names:
+            (tmp_path / folder / name).write_text(f"{folder} {name}")
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path / "run"))
+    for name, token in {"influxdb-token": "run influxdb-token", "scada": "credentials scada"}.items():
+        assert load(f'kind = "open_meteo"\ntoken_file = "$CREDENTIALS_DIRECTORY/{name}"').token() == token
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
