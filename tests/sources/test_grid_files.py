@@ -108,9 +108,9 @@ def test_a_damaged_cache_is_made_again(folder, parts, decoded, tmp_path):
 def test_a_decoder_that_dies_costs_one_file(folder, parts, decoded, monkeypatch, death, lasting):
     paths, run = [arrive(folder, RUN, step) for step in (1, 2, 3)], child._run
 
-    def dying(decoder, batch, places):
+    def dying(decoder, batch, *rest):
         survived = batch[: batch.index(paths[1])] if paths[1] in batch else batch
-        return run(decoder, survived, places)[0], -death
+        return run(decoder, survived, *rest)[0], -death
 
     monkeypatch.setattr(child, "_run", dying)
     bad, good = parts()

@@ -156,7 +156,7 @@ def test_a_variable_without_a_unit_costs_only_itself(written):
     found = written({"t2m": ("time", [280.0]), "tcc": ("time", [0.5], {"units": "(0 - 1)"})}, {"time": [MIDNIGHT]})
     assert found[0].frame.columns[2:].tolist() == ["cloud_cover"]
     assert (found[0].frame["cloud_cover"][0], found[0].rejected) == (50, 1)
-    assert "variable t2m: its `units` attribute" in found[0].reasons[0]
+    assert "variable t2m: its unit, '', is no unit of temp_air" in found[0].reasons[0]
 
 
 def test_a_cut_file_is_refused(data, tmp_path):

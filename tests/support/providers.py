@@ -2,6 +2,7 @@
 
 import json
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -56,9 +57,11 @@ def decoded(monkeypatch, tmp_path_factory):
 
     paths = []
 
-    def run(decoder, batch, places):
+    def run(decoder, batch, places, columns):
         paths.extend(batch)
-        reader = importlib.import_module(f"forecaster.sources.gridded.{decoder}_decoder").decode
+        reader = partial(
+            importlib.import_module(f"forecaster.sources.gridded.{decoder}_decoder").decode, columns=columns
+        )
         scratch = tmp_path_factory.mktemp("unpacked")
         return [json.loads(json.dumps(child._decode_file(reader, Path(p), places, scratch))) for p in batch], 0
 

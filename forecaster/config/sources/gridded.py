@@ -1,17 +1,29 @@
 """Weather models' grids, in files or from their providers."""
 
 import re
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
-from forecaster.config.fields import Duration, LocalPath, lasting, parse_duration
+from forecaster.config.fields import Duration, LocalPath, Zone, lasting, parse_duration
 from forecaster.config.secrets import Url
 from forecaster.config.sources.base import SourceSettings
 from forecaster.core.clock import DAY, HOUR
+from forecaster.core.errors import InputError
+from forecaster.core.variables import VARIABLES, unit_for
 
 RunHours = Annotated[tuple[Literal[0, 6, 12, 18], ...], Field(min_length=1)]
 ModelVariable = Literal["ghi", "cloud_cover", "temp_air", "relative_humidity", "wind_speed"]
+MEASURED_AS = {
+    "ghi_direct": "ghi",
+    "ghi_diffuse": "ghi",
+    "temp_air_max": "temp_air",
+    "temp_air_min": "temp_air",
+    "wind_u": "wind_speed",
+    "wind_v": "wind_speed",
+}
+"""The further variables of grids, each with the one whose units it has."""
+_RESERVED = ("start", "end", "run", "run_time", "member", "spacing", "wind_turn")
 
 
 def check_averaging(averaging: str) -> str:
@@ -36,6 +48,26 @@ class GridFileSettings(SourceSettings):
     the start of the run), or how often the mean or total restarts, like "6h"."""
     delay: Duration = lasting("8h")
     """How long after its run time a run has arrived. The default suits global models; shorten it for faster ones."""
+    columns: dict[str, Annotated[str, Field(min_length=1)]] = Field(default_factory=dict)
+    """The field of each variable that is not recognised, or wrongly, like { ghi = "RD_495" }. `inspect` lists the
+    fields that it leaves out. The recognised ones are still read."""
+    units: dict[str, str] = Field(default_factory=dict)
+    """The unit of a variable in `columns`, where the file gives none or a wrong one."""
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        for name in self.columns:
+            if name in _RESERVED or not name.isidentifier():
+                raise ValueError(f"`columns` cannot have a variable called {name!r}: choose another name")
+        for name, unit in self.units.items():
+            if name not in self.columns or MEASURED_AS.get(name, name) not in VARIABLES:
+                known = ", ".join([*VARIABLES, *MEASURED_AS])
+                raise ValueError(f"`units` names {name!r}, which must be in `columns` and among {known}")
+            try:
+                unit_for(MEASURED_AS.get(name, name), unit)
+            except InputError as error:
+                raise ValueError(str(error)) from None
+        return self
 
 
 class GribSettings(GridFileSettings):
@@ -48,6 +80,8 @@ class NetcdfSettings(GridFileSettings):
     """A weather or climate model's netCDF files."""
 
     kind: Literal["netcdf"]
+    timezone: Zone | None = None
+    """The zone of a file whose times were saved as local ones. Default: UTC, as the format has it."""
 
 
 class OpenDataSettings(SourceSettings):

@@ -10,12 +10,13 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.sources import files
-from forecaster.sources.gridded.fields import Extract, Place
+from forecaster.sources.gridded.fields import Columns, Extract, Place
 
 Decoder = Literal["grib", "netcdf", "ndbc"]
 
@@ -27,12 +28,14 @@ _READY = "ready"
 _FILES_FAULT = (signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS, signal.SIGFPE, signal.SIGALRM)
 
 
-def decode(decoder: Decoder, paths: Sequence[Path], places: Sequence[Place | None]) -> Iterator[list[Extract]]:
+def decode(
+    decoder: Decoder, paths: Sequence[Path], places: Sequence[Place | None], columns: Columns | None = None
+) -> Iterator[list[Extract]]:
     """Yield, for each file in turn, its extract at each place."""
     done = 0
     while done < len(paths):
         batch = paths[done : done + _FILES_PER_PROCESS]
-        results, status = _run(decoder, batch, places)
+        results, status = _run(decoder, batch, places, columns or {})
         if len(results) < len(batch):
             results.append([_ended(status)] * len(places))
         yield from results
@@ -46,9 +49,11 @@ def _ended(status: int) -> Extract:
     return {"error": f"is damaged, and {what}: copy it again"}
 
 
-def _run(decoder: Decoder, paths: Sequence[Path], places: Sequence[Place | None]) -> tuple[list[list[Extract]], int]:
+def _run(
+    decoder: Decoder, paths: Sequence[Path], places: Sequence[Place | None], columns: Columns
+) -> tuple[list[list[Extract]], int]:
     with _AT_ONCE, tempfile.TemporaryDirectory(prefix="forecaster-") as scratch:
-        request = [decoder, [str(path) for path in paths], places, SECONDS_PER_FILE, scratch]
+        request = [decoder, [str(path) for path in paths], places, columns, SECONDS_PER_FILE, scratch]
         ended = subprocess.run(
             [sys.executable, "-P", "-m", __name__],
             input=json.dumps(request).encode(),
@@ -93,21 +98,23 @@ def _decode_file(
 
 def _joined(members: list[Extract]) -> Extract:
     errors = [member["error"] for member in members if "error" in member]
+    left_out = [text for member in members for text in member.get("left_out", [])]
     if len(errors) == len(members):
-        return {"error": errors[0] if errors else "is an empty archive"}
+        return {"error": errors[0] if errors else "is an empty archive", "left_out": left_out}
     fields = [field for member in members for field in member.get("fields", [])]
-    return {"fields": fields, "problems": errors + [text for member in members for text in member.get("problems", [])]}
+    problems = errors + [text for member in members for text in member.get("problems", [])]
+    return {"fields": fields, "problems": problems, "left_out": left_out}
 
 
 def _serve() -> None:
-    decoder, paths, places, seconds, scratch = json.load(sys.stdin)
+    decoder, paths, places, columns, seconds, scratch = json.load(sys.stdin)
     # The alarm ends the process even while a library holds it, and even if its parent has gone.
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
     signal.alarm(SECONDS_PER_FILE)
     # Libraries print their complaints, which must not get among the results.
     results = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
-    read = importlib.import_module(f"forecaster.sources.gridded.{decoder}_decoder").decode
+    read = partial(importlib.import_module(f"forecaster.sources.gridded.{decoder}_decoder").decode, columns=columns)
     print(_READY, file=results, flush=True)
     for path in paths:
         signal.alarm(seconds)

@@ -7,17 +7,19 @@ from pathlib import Path
 from forecaster.config.settings import SiteSettings
 from forecaster.core.errors import ForecasterError
 from forecaster.sources.gridded import child
-from forecaster.sources.gridded.fields import Extract, Field
+from forecaster.sources.gridded.fields import Columns, Extract, Field
 from forecaster.store.extracts import ExtractCache, Runs
 
 NO_RUN = -(1 << 62)
 
 
 class Extracts(ExtractCache):
-    def decode(self, decoder: child.Decoder, paths: Mapping[str, Path]) -> dict[str, str]:
+    def decode(
+        self, decoder: child.Decoder, paths: Mapping[str, Path], columns: Columns | None = None
+    ) -> dict[str, str]:
         """Decode files, by key, for every place. Return the errors that may pass, which are not kept."""
         places, passing = self.places(), {}
-        for key, extracts in zip(paths, child.decode(decoder, list(paths.values()), places), strict=True):
+        for key, extracts in zip(paths, child.decode(decoder, list(paths.values()), places, columns), strict=True):
             if extracts[0].get("passing"):
                 passing[key] = extracts[0]["error"]
             else:

@@ -16,8 +16,8 @@ def recognises(path: Path) -> bool:
     return bool(re.search(r"(?s)GRIB.{1,3}[\x01\x02]", files.head(path, 256)))
 
 
-def read_files(paths: Sequence[Path], hints: Hints) -> list[Rows]:
-    return local.read_files("grib", paths, hints)
+def read_files(paths: Sequence[Path], hints: Hints, settings: GribSettings | None = None) -> list[Rows]:
+    return local.read_files("grib", paths, hints, settings)
 
 
 class GribSource(local.GridFileSource[GribSettings]):

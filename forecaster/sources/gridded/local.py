@@ -7,22 +7,32 @@ from functools import partial
 from pathlib import Path
 from typing import ClassVar, NamedTuple, TypeVar
 
-from forecaster.config.sources.gridded import GridFileSettings, check_averaging
+from forecaster.config.sources.gridded import GridFileSettings, NetcdfSettings, check_averaging
 from forecaster.core.clock import iso
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.sources import files
 from forecaster.sources.base import Part, Rows, Source, fail
 from forecaster.sources.gridded import child
 from forecaster.sources.gridded.extracts import NO_RUN, Extracts
-from forecaster.sources.gridded.fields import NEEDS_PLACE
+from forecaster.sources.gridded.fields import NEEDS_PLACE, Columns
 from forecaster.sources.hints import Hints
 
 SettingsT = TypeVar("SettingsT", bound=GridFileSettings)
 _INDEXES = (".idx", ".index")
 
 
-def read_files(decoder: child.Decoder, paths: Sequence[Path], hints: Hints) -> list[Rows]:
-    from forecaster.sources.gridded.rows import to_rows
+def _columns(settings: GridFileSettings | None) -> Columns:
+    return {name: (field, settings.units.get(name)) for name, field in settings.columns.items()} if settings else {}
+
+
+def _zone(settings: GridFileSettings | None) -> str | None:
+    return settings.timezone if isinstance(settings, NetcdfSettings) else None
+
+
+def read_files(
+    decoder: child.Decoder, paths: Sequence[Path], hints: Hints, settings: GridFileSettings | None
+) -> list[Rows]:
+    from forecaster.sources.gridded.rows import to_rows, unmatched_columns
 
     if (hints.latitude is None) != (hints.longitude is None):
         raise InputError(f"{paths[0]}: {NEEDS_PLACE}")
@@ -31,8 +41,13 @@ def read_files(decoder: child.Decoder, paths: Sequence[Path], hints: Hints) -> l
     except ValueError as error:
         raise InputError(f"--averaging: {error}") from None
     place = None if hints.latitude is None or hints.longitude is None else (hints.latitude, hints.longitude)
-    extracts = {str(path): found[0] for path, found in zip(paths, child.decode(decoder, paths, [place]), strict=True)}
-    return to_rows(extracts, place, averaging)
+    columns = _columns(settings)
+    decoded = child.decode(decoder, paths, [place], columns)
+    extracts = {str(path): found[0] for path, found in zip(paths, decoded, strict=True)}
+    # In a source, the field's file may be yet to come.
+    if unmatched := unmatched_columns(extracts, columns):
+        raise InputError(unmatched[0])
+    return to_rows(extracts, place, averaging or (settings.averaging if settings else None), zone=_zone(settings))
 
 
 class _File(NamedTuple):
@@ -74,7 +89,7 @@ class GridFileSource(Source[SettingsT]):
     @property
     def _extracts(self) -> Extracts:
         place = (self.site.latitude, self.site.longitude)
-        return Extracts(self.cache, place, f"{self.decoder}:{str(self.settings.path)!a}")
+        return Extracts(self.cache, place, f"{self.decoder}:{str(self.settings.path)!a}:{_columns(self.settings)!a}")
 
     def parts(self, now: int, seen: Mapping[str, str]) -> Iterator[Part]:
         extracts = self._extracts
@@ -84,7 +99,7 @@ class GridFileSource(Source[SettingsT]):
         extracts.keep(list(listed))
         known, passing = extracts.known(), {}
         if new := {key: path for key, (path, _) in listed.items() if key not in known}:
-            passing = extracts.decode(self.decoder, new)
+            passing = extracts.decode(self.decoder, new, _columns(self.settings))
             known = extracts.known()
         good = []
         for key, (path, mark) in listed.items():
@@ -103,7 +118,12 @@ class GridFileSource(Source[SettingsT]):
 
         loaded = self._extracts.load([_key(file.path, file.fingerprint) for file in group])
         extracts = {str(file.path): extract for file, extract in zip(group, loaded, strict=True)}
-        for rows in to_rows(extracts, (self.site.latitude, self.site.longitude), self.settings.averaging):
+        place, settings = (self.site.latitude, self.site.longitude), self.settings
+        found = to_rows(extracts, place, settings.averaging, _columns(settings), _zone(settings))
+        # With radiation found, the fields left out are no cause for a warning.
+        if any("ghi" in rows.frame for rows in found):
+            found = [replace(rows, notes=()) for rows in found]
+        for rows in found:
             yield rows if "run_time" in rows.frame else _as_predictors(rows)
 
 

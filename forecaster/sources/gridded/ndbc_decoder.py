@@ -7,11 +7,11 @@ import numpy as np
 
 from forecaster.core.errors import InputError
 from forecaster.sources.gridded import cf_time
-from forecaster.sources.gridded.fields import Extract, Field, Place
+from forecaster.sources.gridded.fields import Columns, Extract, Field, Place
 from forecaster.sources.gridded.netcdf_decoder import open_dataset
 
 
-def decode(path: Path, places: Sequence[Place | None]) -> list[Extract]:
+def decode(path: Path, places: Sequence[Place | None], columns: Columns) -> list[Extract]:
     fields = []
     with open_dataset(path) as dataset:
         if "time" not in dataset.variables:

@@ -14,8 +14,8 @@ def recognises(path: Path) -> bool:
     return ndbc.is_netcdf(path) and not ndbc.recognises(path)
 
 
-def read_files(paths: Sequence[Path], hints: Hints) -> list[Rows]:
-    return local.read_files("netcdf", paths, hints)
+def read_files(paths: Sequence[Path], hints: Hints, settings: NetcdfSettings | None = None) -> list[Rows]:
+    return local.read_files("netcdf", paths, hints, settings)
 
 
 class NetcdfSource(local.GridFileSource[NetcdfSettings]):

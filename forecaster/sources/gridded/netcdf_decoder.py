@@ -16,33 +16,16 @@ import xarray as xr
 from forecaster.core.clock import HOUR
 from forecaster.core.errors import InputError
 from forecaster.core.units import Unit, find_unit
-from forecaster.core.variables import VARIABLES
 from forecaster.sources.files import MAX_COLUMNS
 from forecaster.sources.gridded import cf_time, nearest
-from forecaster.sources.gridded.fields import Extract, Field, Place, extract_of
+from forecaster.sources.gridded.fields import GHI_PARTS, Columns, Extract, Field, Place, extract_of, unit_of
+from forecaster.sources.gridded.netcdf_names import variables_of
 
 MAX_VALUES = 10_000_000
 """Of one variable at one place, and of a grid's points ten times that."""
 _UNMASKED_FILL = 1e19
 """Below the usual fill values, 1e20 and netCDF's own 9.97e36, for files that do not declare theirs."""
 
-# Patterns of each variable's names and CF standard names, in lower case.
-_NAMES = {
-    "ghi": r"ghi|s?dswrf(_?s(ur)?fa?ce?)?|ssrd|rsds|swdown|swgdn|sis|(avg_s|ms)dw?swrf"
-    r"|downward_short.wave_radiation_flux_surface.*"
-    r"|(integral_wrt_time_of_)?surface_downwelling_shortwave_flux(_in_air)?|integral_of_surface_downwelling_short.*",
-    "temp_air": r"temp_air|t2m?|2t|tas?|tmp_2maboveground|temperature_height_above_ground|air_temperature(_2m)?",
-    "temp_air_max": r"tasmax|mx2t|tmax",
-    "temp_air_min": r"tasmin|mn2t|tmin",
-    "temp_dew": r"temp_dew|d2m|2d|dpt_2maboveground|dew_?point_temperature(_height_above_ground)?",
-    "relative_humidity": r"r2|rh2m?|hurs?|rh_2maboveground|relative_humidity(_2m|_height_above_ground)?",
-    "cloud_cover": r"cloud_cover|tcc|clt|tcdc(_entireatmosphere.*)?|total_cloud_cover_entire.*|cloud_area_fraction",
-    "wind_speed": r"si10|sfcwind|wind_10maboveground|wind_speed(_10m)?",
-    "wind_u": r"u10m?|10u|uas|ugrd_10maboveground|u.component_of_wind_height_above_ground",
-    "wind_v": r"v10m?|10v|vas|vgrd_10maboveground|v.component_of_wind_height_above_ground",
-    "pressure": r"sp|ps|psfc|pres_surface|pressure_surface|surface_air_pressure",
-}
-_MEASURED_AS = {"temp_air_max": "temp_air", "temp_air_min": "temp_air", "wind_u": "wind_speed", "wind_v": "wind_speed"}
 _RUN_NAMES = r"reftime\d*|(forecast_)?reference_time|run(_time)?|init(ial(i[sz]ation)?)?_time|analysis_time"
 _LEAD_NAMES = r"step|lead(_?time)?|forecast_period|prediction_timedelta"
 _MEMBER_NAMES = r"number|realization|(ensemble_?)?member(_id)?|ens(emble)?\d*|expver"
@@ -54,26 +37,6 @@ def _called(array: xr.DataArray, pattern: str) -> bool:
 
 def _units(array: xr.DataArray) -> str:
     return str(array.attrs.get("units", "")).strip()
-
-
-def _identify(array: xr.DataArray) -> str | None:
-    # A name says more than a standard name, which a daily maximum shares with the temperature itself.
-    described = str(array.attrs.get("level", array.attrs.get("GRIB_typeOfLevel", "")))
-    standard = "" if described in ("surface", "tropopause") else array.attrs.get("standard_name", "")
-    for name in (array.name, standard):
-        for variable, pattern in _NAMES.items():
-            if re.fullmatch(pattern, str(name).lower()):
-                return variable
-    return None
-
-
-def _unit(array: xr.DataArray, variable: str) -> Unit:
-    quantity = VARIABLES[_MEASURED_AS.get(variable, variable)].quantity
-    text = "fraction" if _units(array) == "1" else _units(array)
-    unit = find_unit(text) or find_unit(re.sub(r"^W (m\S*2) s$", r"J \1", text))
-    if unit is None or unit.quantity != quantity:
-        raise InputError(f"its `units` attribute, {text!r}, is no unit of {variable}: set it")
-    return unit
 
 
 def _coordinate(dataset: xr.Dataset, array: xr.DataArray, names: str, units: str) -> xr.DataArray | None:
@@ -158,16 +121,15 @@ def _levels(array: xr.DataArray, name: str, free: list[str]) -> Iterator[tuple[s
     yield name, array
 
 
-def _series(array: xr.DataArray, variable: str | None, clock: _Clock, spacing: float) -> Iterator[Field]:
+def _series(array: xr.DataArray, variable: str, unit: Unit, clock: _Clock, spacing: float) -> Iterator[Field]:
     """Read one variable at one point."""
     if array.size > MAX_VALUES:
         raise InputError(f"has more than the limit of {MAX_VALUES:,} values at one point: split the file")
-    unit = _unit(array, variable) if variable else Unit("", "share")
+    total, radiant = unit.total or unit.quantity == "depth", unit.quantity == "irradiance"
     timed = {dim for part in clock if part is not None for dim in part.dims}
     members = [dim for dim in array.dims if dim not in timed and _called(array[dim], _MEMBER_NAMES)]
     free = [str(dim) for dim in array.dims if dim not in timed and dim not in members]
-    own_name = re.sub(r"\W+", "_", str(array.name))
-    for name, layer in _levels(array.load(), variable or own_name, free):
+    for name, layer in _levels(array.load(), variable, free):
         shape = [layer.sizes[dim] for dim in members]
         member = xr.DataArray(np.arange(int(np.prod(shape))).reshape(shape), dims=members)
         parts = [xr.DataArray(np.nan) if part is None else part for part in clock]
@@ -179,12 +141,12 @@ def _series(array: xr.DataArray, variable: str | None, clock: _Clock, spacing: f
             running = variable == "cloud_cover" and (end == run).any() and not known[end == run].any()
             if array.attrs.get("GRIB_shortName") == "ssrd" and clock.run is not None and not _like_era5(run, end):
                 start = run
-            elif _is_instant(array) or not (variable == "ghi" or running):
+            elif not total and (_is_instant(array) or not (radiant or running)):
                 start = end
         values = given * unit.scale + unit.offset
         for i in np.flatnonzero(known & np.isfinite(end) & (np.isfinite(run) | (clock.run is None))):
             began, issued = (None if np.isnan(time) else int(time) for time in (start[i], run[i]))
-            yield Field(name, float(values[i]), issued, began, int(end[i]), unit.total, int(number[i]), spacing)
+            yield Field(name, float(values[i]), issued, began, int(end[i]), total, int(number[i]), spacing)
 
 
 def _like_era5(run: np.ndarray, end: np.ndarray) -> bool:
@@ -198,23 +160,47 @@ def _is_instant(array: xr.DataArray) -> bool:
     return (stated or array.name == "SWDOWN") and not _units(array).startswith("J")
 
 
-def _at_place(dataset: xr.Dataset, place: Place | None) -> Extract:
+def _described(array: xr.DataArray, why: str = "") -> str:
+    about = "; ".join(filter(None, [str(array.attrs.get("long_name", "")).strip()[:80], why]))
+    return f"{array.name} ({about})" if about else str(array.name)
+
+
+def _grid(dataset: xr.Dataset, array: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray] | None:
+    latitude = _coordinate(dataset, array, r"x?lat(itude)?(_\d)?|nav_lat", r"degrees?_?n(orth)?")
+    longitude = _coordinate(dataset, array, r"x?long?(itude)?(_\d)?|nav_lon", r"degrees?_?e(ast)?")
+    return None if latitude is None or longitude is None else (latitude, longitude)
+
+
+def _at_place(dataset: xr.Dataset, place: Place | None, columns: Columns) -> Extract:
     fields: list[Field] = []
-    problems, outside = [], None
+    left_out, outside = [], None
     points: dict[tuple[object, object], nearest.Point | str] = {}
-    for name, array in dataset.data_vars.items():
-        latitude = _coordinate(dataset, array, r"x?lat(itude)?(_\d)?|nav_lat", r"degrees?_?n(orth)?")
-        longitude = _coordinate(dataset, array, r"x?long?(itude)?(_\d)?|nav_lon", r"degrees?_?e(ast)?")
-        if latitude is None or longitude is None or array.dtype.kind not in "fiu":
+    arrays = {
+        str(name): array
+        for name, array in dataset.data_vars.items()
+        if array.dtype.kind in "fiu" and " since " not in _units(array) and not re.search("bnds|_bounds$", str(name))
+    }
+    variables, problems = variables_of(arrays, columns)
+    for name, array in arrays.items():
+        if not (grid := _grid(dataset, array)):
+            if variables[name]:
+                problems.append(f"variable {name}: has no latitude and longitude: add them to the file")
+            elif array.ndim > 1:
+                left_out.append(_described(array, "it has no latitude and longitude"))
             continue
-        if name in (latitude.name, longitude.name) or " since " in _units(array) or "bnds" in str(name):
+        latitude, longitude = grid
+        if name in (latitude.name, longitude.name):
             continue
-        variable = _identify(array)
         try:
             clock = _clock(dataset, array)
-            # A forecast has hundreds of variables, of which few matter; a climate model's file has only chosen ones.
-            if not variable and clock.run is not None:
-                continue
+            units = {each: unit_of(each, columns.get(each, ("", None))[1] or _units(array)) for each in variables[name]}
+            if not units:
+                own_name = re.sub(r"\W+", "_", name)
+                # A forecast has hundreds of variables, of which few matter; a climate model's has only chosen ones.
+                if clock.run is not None or own_name in ("ghi", *GHI_PARTS, *columns):
+                    left_out.append(_described(array))
+                    continue
+                units = {own_name: Unit("", "share")}
             parallels = not set(latitude.dims) & set(longitude.dims)
             if (latitude.size * longitude.size if parallels else latitude.size) > 10 * MAX_VALUES:
                 raise InputError(f"has more than the limit of {10 * MAX_VALUES:,} grid points: cut out a region")
@@ -226,11 +212,14 @@ def _at_place(dataset: xr.Dataset, place: Place | None) -> Extract:
                 outside = point
                 continue
             position = dict(zip(north.dims, np.unravel_index(point.position, north.shape), strict=True))
-            fields += list(_series(array.isel(position), variable, clock, point.spacing))
+            for variable, unit in units.items():
+                fields += list(_series(array.isel(position), variable, unit, clock, point.spacing))
         except InputError as error:
-            if variable:
+            if variables[name]:
                 problems.append(f"variable {name}: {error}")
-    return extract_of(fields, problems, outside, "variable with a latitude, a longitude, a time and values")
+            else:
+                left_out.append(_described(array, f"it {str(error).partition(':')[0]}"))
+    return extract_of(fields, problems, left_out, outside, "known variable with a latitude, a longitude and a time")
 
 
 def open_dataset(path: Path) -> xr.Dataset:
@@ -259,6 +248,6 @@ def _check_length(path: Path) -> None:
     raise ValueError("it is cut short")
 
 
-def decode(path: Path, places: Sequence[Place | None]) -> list[Extract]:
+def decode(path: Path, places: Sequence[Place | None], columns: Columns) -> list[Extract]:
     with open_dataset(path) as dataset:
-        return [_at_place(dataset, place) for place in places]
+        return [_at_place(dataset, place, columns) for place in places]
