@@ -90,7 +90,7 @@ def read_history(config: Config, site: SiteSettings, progress: Progress = silent
             report = ingest(store, site, int(time.time()), progress)
             if any(failure.bad_input for failure in report.failures):
                 raise InputError(report.failure)
-            return load_history(store, site)
+            return load_history(store, site, issue_after=config.schedule.issue_after)
 
 
 def write_results(folder: Path, results: Iterator[Evidence], several: bool) -> dict[str, Any]:

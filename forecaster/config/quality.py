@@ -27,6 +27,9 @@ class Exclusion(Section):
             raise ValueError("`until` must be later than `from`: to leave out one day, give the next day as `until`")
         return self
 
+    def covers(self, source: str, variable: str) -> bool:
+        return self.source in (None, source) and variable in (self.variables or (variable,))
+
 
 class QualitySettings(Section):
     """How a site's measurements are flagged."""

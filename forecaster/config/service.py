@@ -49,7 +49,10 @@ class ScheduleSettings(Section):
     """When the daemon's jobs run."""
 
     issue_after: Duration = lasting("5m", lt=HOUR)
-    """How long after each hour mark the sources are read and the forecast is issued."""
+    """How long after each hour mark the sources are read and the forecast is issued. A row that has ended by the
+    mark is used if its source's `delay` has passed by then, in a backtest too."""
+    wait_for_rows: Duration = lasting("5m", le=HOUR // 2)
+    """How much longer an issue waits, by day, for a live sensor's rows that are due and have not come."""
     ingest_every: Duration = lasting("15m", gt=0, le=HOUR)
     """How often the sources are read between issues."""
     ingest_wait: Duration = lasting("1m", le=HOUR // 2)

@@ -4,6 +4,7 @@ from forecaster.config.settings import SiteSettings
 from forecaster.core.clock import iso
 from forecaster.core.errors import InputError
 from forecaster.core.progress import Progress, silent
+from forecaster.ingest.meaning import follow_names
 from forecaster.ingest.read import IngestReport, read_sources
 from forecaster.sources.base import Source
 from forecaster.sources.registry import source_class
@@ -28,4 +29,5 @@ def backfill(
         if source_id in (None, source.id) and source_class(source.kind).archive is not Source.archive
     )
     until = min(until, now)
+    follow_names(store, site)
     return read_sources(store, site, sources, lambda s, _: s.archive(since, until, now), now, progress, routine=False)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
-import pandas as pd
 
 from forecaster.core.clock import HOUR
 from forecaster.core.history import Runs
@@ -14,7 +13,7 @@ from forecaster.core.progress import Progress
 from forecaster.core.site import Site
 from forecaster.core.step import HOURS, Step
 from forecaster.ingest import periods
-from forecaster.ingest.quality import checks, sun_check
+from forecaster.ingest.quality import checks
 from forecaster.ingest.quality.entries import ENTRY, Entries, unpack
 from forecaster.ingest.rows import OBSERVED, Table, by_block, load_rows
 from forecaster.store import nwp, observations, source_rows, source_state
@@ -25,7 +24,6 @@ from forecaster.targets import TARGETS
 
 _BATCH_BLOCKS = 256
 _BATCH_ROWS = 500_000
-_SUN_CHECK_BLOCKS = 8
 
 Blocks = dict[Key, dict[int, bytes]]
 
@@ -40,17 +38,6 @@ def derive(store: Store, site: Site, version: int, activity: str, progress: Prog
             progress(activity, done / len(batches))
             changed += _derive_batch(store, site, version, {block: pending[block] for block in batch})
     return changed
-
-
-def sun_findings(store: Store, site: Site, version: int, now: int) -> list[sun_check.Finding]:
-    """Hold the last month of a source's untouched rows against the sun."""
-    last = (source_state.newest(store, version, now) or now) // BLOCK
-    frames = []
-    for block in range(last - _SUN_CHECK_BLOCKS, last + 1):
-        rows = load_rows(store, version, block, block)
-        if "ghi" in rows.values:
-            frames.append(pd.DataFrame({"start": rows.start, "end": rows.end, "ghi": rows.values["ghi"]}))
-    return sun_check.check(pd.concat(frames), site) if frames else []
 
 
 @contextmanager
@@ -68,11 +55,11 @@ def _batches(store: Store, version: int, blocks: list[int]) -> Iterator[list[int
     if not blocks:
         return
     counts = source_rows.stored_counts(store, version, blocks[0], blocks[-1])
-    batch, rows = blocks[:1], counts[blocks[0]]
+    batch, rows = blocks[:1], counts.get(blocks[0], 0)
     for block in blocks[1:]:
         if block - batch[-1] > 16 or block - batch[0] >= _BATCH_BLOCKS or rows > _BATCH_ROWS:
             yield batch
-            batch, rows = [block], counts[block]
+            batch, rows = [block], counts.get(block, 0)
         else:
             rows += sum(counts.get(between, 0) for between in range(batch[-1] + 1, block + 1))
             batch.append(block)

@@ -22,17 +22,24 @@ _LONGEST_PERIOD = 32 * DAY
 
 
 def load_history(
-    store: Store, site: SiteSettings, since: int | None = None, until: int | None = None, target: Target = GHI
+    store: Store,
+    site: SiteSettings,
+    since: int | None = None,
+    until: int | None = None,
+    target: Target = GHI,
+    *,
+    issue_after: int = 0,
 ) -> History:
     """Return the usable periods that overlap `since` to `until`, and the runs whose time lies there, ends included.
 
     Values are means in pvlib's units, each with the time from which a forecast may use it. Delays, the order of
-    sources and the quality settings are applied here, so they need no new ingest.
+    sources and the quality settings are applied here, so they need no new ingest. Whatever forecasts or trains
+    passes `schedule.issue_after`: a row that has ended by an issue time counts if it is due when the issue is made.
     """
     since, until = -HINDSIGHT if since is None else since, HINDSIGHT if until is None else until
     series: dict[str, dict[str, Series]] = defaultdict(dict)
     with store.snapshot():
-        for (step, variable), choice in _choices(store, site, since, until):
+        for (step, variable), choice in _choices(store, site, since, until, issue_after=issue_after):
             whole = choice.measured
             first = choice.start[choice.end > since].min(initial=HINDSIGHT)
             own = slice(*whole.start.searchsorted([first, until]))
@@ -68,7 +75,7 @@ def flagged_radiation(store: Store, site: SiteSettings, since: int, until: int) 
 
 
 def _choices(
-    store: Store, site: SiteSettings, since: int, until: int, only: str | None = None
+    store: Store, site: SiteSettings, since: int, until: int, only: str | None = None, issue_after: int = 0
 ) -> Iterator[tuple[Key, Choice]]:
     in_use = source_state.in_use(store, site.name)
     sensors: dict[Key, list[Sensor]] = defaultdict(list)
@@ -83,9 +90,8 @@ def _choices(
             for key, blocks in stored.items():
                 if only in (None, key[1]):
                     entries = unpack(blocks)
-                    sensors[key].append(
-                        Sensor(source, entries if steps()[key[0]].intraday else _one_for_a_period(entries))
-                    )
+                    entries = entries if steps()[key[0]].intraday else _one_for_a_period(entries)
+                    sensors[key].append(Sensor(source, entries, max(source.delay - issue_after, 0)))
     for key in sorted(sensors):
         yield key, choose(site.site, site.quality, steps()[key[0]], key[1], sensors[key])
 

@@ -3,8 +3,6 @@
 numpy, pandas and pvlib take about a second to import, so they wait until there is something new.
 """
 
-import hashlib
-import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -15,32 +13,23 @@ import structlog
 from forecaster.config.settings import Config, SiteSettings
 from forecaster.config.sources.base import SourceSettings
 from forecaster.config.sources.gridded import GridFileSettings, OpenDataSettings
+from forecaster.core.clock import DAY
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.core.horizon import steps
 from forecaster.core.progress import Progress, part, silent
+from forecaster.ingest.meaning import APPLIED_ON_LOADING, description, digest, follow_names, meaning, read_with
 from forecaster.sources.base import Part, Rows, Source
 from forecaster.sources.registry import open_source
-from forecaster.store import observations, source_state
+from forecaster.store import findings, observations, source_rows, source_state, source_versions
 from forecaster.store.database import Store
-from forecaster.store.source_state import PartState
+from forecaster.store.source_state import BLOCK, PartState
+from forecaster.store.source_versions import SourceVersion
 from forecaster.targets import TARGETS
 
 RULES = 1
 """Raise this when regridding or a flag changes, and the next ingest derives every hour again."""
-_APPLIED_ON_LOADING = {"name", "delay", "backup"}
-_HOW_TO_FETCH = {
-    "path",
-    "url",
-    "email",
-    "org",
-    "token_env",
-    "token_file",
-    "run_hours",
-    "max_lead",
-    "variables",
-    "encoding",
-}
-"""These change which rows can be had, but not what a row says."""
+_PARTS_REMEMBERED = 365 * DAY
+"""How long after it was last read a part that its source has lost keeps its name."""
 _EARLIEST, _LATEST = -(2**33), 2**33
 _REASONS_SHOWN = 5
 
@@ -104,6 +93,7 @@ def ingest(store: Store, site: SiteSettings, now: int, progress: Progress = sile
     Bad input costs its own row or part, and is reported rather than raised. Callers want `refresh`, which also
     queues the observations for InfluxDB.
     """
+    follow_names(store, site)
     for name in source_state.in_use(store, site.name).keys() - {source.id for source in site.sources}:
         source_state.use(store, site.name, name, None)
     return read_sources(store, site, site.sources, lambda source, seen: source.parts(now, seen), now, progress)
@@ -123,9 +113,9 @@ def read_sources(
     report, changed = IngestReport(), []
     for number, settings in enumerate(sources):
         share = part(progress, number / len(sources), (number + 1) / len(sources))
-        reader = _Reader(store, site, settings)
+        reader = _Reader(store, site, settings, now)
         reader.read(listing, part(share, 0, 0.7), routine)
-        changed += reader.finish(now, part(share, 0.7, 1))
+        changed += reader.finish(part(share, 0.7, 1))
         report.sources.append(reader.report)
     _count_flags(store, site, changed)
     if past := [(first, min(last, now)) for first, last in changed if first < now]:
@@ -165,22 +155,16 @@ def failure_of(name: str, error: Exception) -> Failure:
     return Failure(name, f"{name}: could not be read: {type(error).__name__}: {error}", bad_input=False)
 
 
-def _digest(*things: object) -> str:
-    return hashlib.sha256(json.dumps(things, sort_keys=True, default=str).encode()).hexdigest()[:16]
-
-
 class _Reader:
     """One pass over one source."""
 
-    def __init__(self, store: Store, site: SiteSettings, settings: SourceSettings) -> None:
-        self.store, self.site, self.settings = store, site, settings
+    def __init__(self, store: Store, site: SiteSettings, settings: SourceSettings, now: int) -> None:
+        self.store, self.site, self.settings, self.now = store, site, settings, now
         self.report = SourceReport(settings.id)
         self.log = log.bind(site=site.name, source=settings.id)
-        # Without defaults, so that a setting added by a later version changes nothing.
-        given = settings.model_dump(exclude=_APPLIED_ON_LOADING, exclude_defaults=True)
-        meaning = {name: value for name, value in given.items() if name not in _HOW_TO_FETCH}
-        self.version = source_state.version_for(store, site.name, settings.id, _digest(meaning))
-        self.read_with = _digest(given, asdict(site.site))
+        self.meaning, self.read_with = meaning(settings), read_with(site, settings)
+        self.version = source_state.version_for(store, site.name, settings.id, digest(self.meaning))
+        source_versions.describe(store, self.version, description(site, settings))
 
     def read(self, listing: Listing, progress: Progress, routine: bool) -> None:
         before = source_state.parts(self.store, self.version)
@@ -198,9 +182,17 @@ class _Reader:
         if routine:
             lasting = [f.message for f in self.report.failures if not f.bad_input or f.part == self.settings.id]
             source_state.set_error(self.store, self.version, lasting[0] if lasting else None)
-            for name in before.keys() - listed:
-                if before[name].error and not lasting:
-                    source_state.forget_error(self.store, self.version, name)
+            if not lasting:
+                self._let_go({name: state for name, state in before.items() if name not in listed})
+
+    def _let_go(self, gone: Mapping[str, PartState]) -> None:
+        for name, state in gone.items():
+            if state.error:
+                source_state.read_again(self.store, self.version, name)
+        if old := {name for name, state in gone.items() if self.now - state.read_at > _PARTS_REMEMBERED}:
+            from forecaster.ingest.parts import fold
+
+            fold(self.store, self.version, old, self.now)
 
     def _list(self, listing: Listing, seen: Mapping[str, str]) -> Iterator[Part]:
         try:
@@ -228,52 +220,79 @@ class _Reader:
                 reasons += rows.reasons
         except Exception as error:  # Nor may one part's stop the rest.
             if (failure := self._fail(offered.name, error)).bad_input:
-                state = PartState(offered.fingerprint, self.read_with, error=failure.message)
+                state = PartState(offered.fingerprint, self.read_with, error=failure.message, read_at=self.now)
                 Staged().commit(self.store, self.version, offered.name, state)
             return
-        state = PartState(offered.fingerprint, self.read_with, rejected + (rejected_before if continued else 0))
+        rejected_in_all = rejected + (rejected_before if continued else 0)
+        state = PartState(offered.fingerprint, self.read_with, rejected_in_all, read_at=self.now)
         self.report.rows += staged.commit(self.store, self.version, offered.name, state)
         self.report.rejected += rejected
         if rejected:
             self.log.warning("rows set aside", part=offered.name, rows=rejected, why=reasons[:_REASONS_SHOWN])
 
-    def finish(self, now: int, progress: Progress) -> list[tuple[int, int]]:
+    def finish(self, progress: Progress) -> list[tuple[int, int]]:
         """Derive hours from the rows, and put this version of the source to use. Return the stretches that changed."""
         store, site, version = self.store, self.site.site, self.version
-        source_state.derive_for(store, version, _digest(asdict(site), RULES, list(steps()), list(TARGETS)))
+        versions = {v.id: v for v in source_versions.of_site(store, site.name) if v.source == self.settings.id}
+        own, others = versions.pop(version), list(versions.values())
+        former = next((other.id for other in others if other.in_use), None)
+        failures = self.report.failures + self.report.quarantined
+        if former is not None and failures and not source_rows.blocks(store, version):
+            # New settings that read nothing are more likely a slip than a wish to forget everything.
+            source_state.set_error(store, former, failures[0].message)
+            return []
+        origins, joins = {}, not (own.in_use and own.carried)
+        if joins and others:
+            from forecaster.ingest.carry import carry_over
+
+            origins = carry_over(store, version, self.meaning, others)
+        derived_for = digest(asdict(site), RULES, list(steps()), list(TARGETS))
+        source_state.derive_for(store, version, derived_for)
         changed = []
-        if source_state.pending(store, version):
-            from forecaster.ingest.derive import derive, sun_findings
+        if pending := source_state.pending(store, version):
+            from forecaster.ingest.derive import derive
 
             if self.settings.warning:
                 self.log.warning(self.settings.warning)
             changed = derive(store, site, version, f"checking {site.name}/{self.settings.id}", progress)
-            if changed and source_state.claim_sun_check(store, version, now):
-                for finding in sun_findings(store, site, version, now):
-                    self.log.warning("the data and the sun disagree", problem=finding.problem, cure=finding.cure)
-        former = source_state.in_use(store, site.name).get(self.settings.id)
-        if former == version:
-            return changed
-        rows = source_state.row_count(store, version)
+        # More than the newest rows have changed, as after a backfill.
+        reaches_back = len(pending) > 2 or min(pending, default=_LATEST) < self.now // BLOCK - 1
+        self._check_sun(derived_for, bool(changed), reaches_back)
+        if others and (joins or (reaches_back and findings.standing(store, site.name, f"rows {version}"))):
+            self._name_left_behind(others)
+        if joins:
+            with store.transaction():
+                source_versions.note_carried(store, version, origins)
+                source_state.use(store, site.name, self.settings.id, version)
         if former is not None:
-            if not rows and (failures := self.report.failures + self.report.quarantined):
-                # New settings that read nothing are more likely a slip than a wish to forget everything.
-                source_state.set_error(store, former, failures[0].message)
-                return []
-            former_rows = source_state.row_count(store, former)
-            self.log.warning(
-                "the settings now give rows another meaning: those read before count only if the settings go back",
-                rows_before=former_rows,
-                rows_now=rows,
-            )
             changed += source_state.extent(store, former) + source_state.extent(store, version)
-        source_state.use(store, site.name, self.settings.id, version)
         return changed
+
+    def _check_sun(self, derived_for: str, changed: bool, reaches_back: bool) -> None:
+        """Once a day, and at once after anything that may have mended or made a finding."""
+        exclusions = [period.model_dump() for period in self.site.quality.exclude]
+        withdrawals = source_versions.withdrawals(self.store, self.site.name, self.settings.id)
+        settings = digest(derived_for, self.settings.id, exclusions, withdrawals)
+        last, last_settings = source_state.sun_checked(self.store, self.version)
+        if settings != last_settings or (changed and (reaches_back or abs(self.now - last) >= DAY)):
+            from forecaster.ingest.sun_findings import sun_findings
+
+            found = sun_findings(self.store, self.site, self.settings.id, self.version, self.now)
+            findings.record(self.store, self.site.name, f"sun {self.version}", found)
+            source_state.note_sun_check(self.store, self.version, self.now, settings)
+
+    def _name_left_behind(self, others: list[SourceVersion]) -> None:
+        from forecaster.ingest.carry import left_behind
+
+        found = left_behind(self.store, self.version, self.meaning, others)
+        findings.record(self.store, self.site.name, f"rows {self.version}", found)
+        for finding in found:
+            self.log.warning("rows are out of use", why=finding.message)
 
 
 def _count_flags(store: Store, site: SiteSettings, changed: list[tuple[int, int]]) -> None:
-    sources = [source.model_dump(include=_APPLIED_ON_LOADING) for source in site.sources]
-    settings = _digest(site.quality.model_dump(), sources, source_state.in_use(store, site.name))
+    sources = [source.model_dump(include=APPLIED_ON_LOADING) for source in site.sources]
+    settings = digest(site.quality.model_dump(), sources, source_state.in_use(store, site.name))
     if observations.flagged_under(store, site.name) != settings:
         changed = [(2 * _EARLIEST, 2 * _LATEST)]
     if changed:

@@ -87,7 +87,7 @@ def merge(tables: Sequence[Table]) -> Table:
     return merged
 
 
-def _revise(old: Table, new: Table, revision: int) -> tuple[Table, int]:
+def _revise(old: Table, new: Table, revision: int | Ints) -> tuple[Table, int]:
     """Lay a part's new rows over its old ones, and count those that differ.
 
     Rows that it no longer holds are kept: a logger's or provider's current file forgets its oldest.
@@ -104,6 +104,12 @@ def _revise(old: Table, new: Table, revision: int) -> tuple[Table, int]:
         same &= (column[before] == column[after]) | (np.isnan(column[before]) & np.isnan(column[after]))
     both.revision[after[same]] = both.revision[before[same]]
     return both[order[last]], len(new) - int(same.sum())
+
+
+def underlay(own: Table, carried: Table) -> Table:
+    """Join a part's rows with those that another version of the source has of it. The later reading counts."""
+    later = carried.revision > own.revision.max()
+    return merge([_revise(carried[~later], own, own.revision)[0], carried[later]])
 
 
 def _restated(old: Table, new: Table) -> Bools:
@@ -123,13 +129,13 @@ def _restated(old: Table, new: Table) -> Bools:
     return (old.start < old.end) & ~among_new(start, end) & (among_new(start) | among_new(centre) | among_new(end))
 
 
-def _pack(table: Table) -> Packed:
+def pack(table: Table) -> Packed:
     keys = np.array([table.run_time, np.diff(table.end, prepend=0), table.end - table.start, table.revision], "<i8")
     data = keys.tobytes() + np.array(list(table.values.values()), "<f8").tobytes()
     return Packed(json.dumps(list(table.values)), len(table), _CODEC.compress(data, asbytes=True))
 
 
-def _unpack(packed: Packed) -> Table:
+def unpack(packed: Packed) -> Table:
     names = json.loads(packed.variables)
     data = _CODEC.decompress(packed.data, 8 * packed.rows * (4 + len(names)))
     columns = np.frombuffer(data, "<i8").reshape(-1, packed.rows)
@@ -154,19 +160,19 @@ class Staged:
     def add(self, frame: pd.DataFrame) -> None:
         table = from_frame(frame)
         for block, rows in by_block(table.time):
-            self._blocks.setdefault(block, []).append(_pack(table[rows]))
+            self._blocks.setdefault(block, []).append(pack(table[rows]))
 
     def prepare(self, store: Store, version: int, name: str, revision: int) -> tuple[dict[int, Packed], int]:
         """Return the blocks that differ from what is stored of the part, and the number of new or changed rows."""
         blocks, total = {}, 0
         for block, batches in self._blocks.items():
-            new = merge([_unpack(batch) for batch in batches])
+            new = merge([unpack(batch) for batch in batches])
             if stored := source_rows.of_part(store, version, block, name):
-                table, changed = _revise(_unpack(stored), new, revision)
+                table, changed = _revise(unpack(stored), new, revision)
             else:
                 table, changed = Table(new.run_time, new.end, new.start, new.revision + revision, new.values), len(new)
             if changed:
-                blocks[block] = _pack(table)
+                blocks[block] = pack(table)
                 total += changed
         return blocks, total
 
@@ -188,4 +194,4 @@ class Staged:
 
 def load_rows(store: Store, version: int, first: int, last: int) -> Table:
     """Return the merged rows of the blocks from `first` to `last`."""
-    return merge([_unpack(packed) for packed in source_rows.load(store, version, first, last)])
+    return merge([unpack(packed) for packed in source_rows.load(store, version, first, last)])

@@ -90,7 +90,7 @@ def _prepare(store: Store, config: Config, request: Request, now: int, shares_di
 
     site, target = owner(config, request.site)
     requests.report(store, request.id, "reading the history", 0.0)
-    history = load_history(store, site, until=now, target=target)
+    history = load_history(store, site, until=now, target=target, issue_after=config.schedule.issue_after)
     version = files = None
     if champion := Champions().get(store, site, target):
         version = champion.version

@@ -51,7 +51,7 @@ def _issue(
     key = target.key(site.name)
     if _is_issued(store, key, now):
         return Issue(forecasts.load(store, key, issued=(now, now)), new=False)
-    history = load_history(store, site, now - LOOKBACK, now, target)
+    history = load_history(store, site, now - LOOKBACK, now, target, issue_after=config.schedule.issue_after)
     model = champions.get(store, site, target)
     if model and model.trained_until > now:
         log.warning("the model was trained on later data, so it is not used", site=site.name, issued=iso(now))

@@ -9,12 +9,15 @@ from pathlib import Path
 from typing import Self
 
 from forecaster.core.errors import ForecasterError
+from forecaster.store.migrations import to_format_2
 
 FILE_NAME = "forecaster.db"
-SCHEMA_VERSION = 1
-MIGRATIONS: dict[int, Callable[[sqlite3.Connection], None]] = {}
+SCHEMA_VERSION = 2
+MIGRATIONS: dict[int, Callable[[sqlite3.Connection], None]] = {1: to_format_2}
 """The step from each older version to the next. `schema/` always describes the newest."""
 
+_OLDEST_SQLITE = (3, 35)
+"""The first with RETURNING."""
 _BUSY_SECONDS = 60
 _LOG_BYTES = 16 * 2**20
 _RESTORE = "stop the daemon, move the folder away, and put a backup in its place"
@@ -39,6 +42,11 @@ class Store:
 
     def __init__(self, state_dir: Path, *, in_memory: bool = False) -> None:
         """`in_memory` gives an empty store, and leaves the disk alone."""
+        if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+            raise ForecasterError(
+                f"this Python has SQLite {'.'.join(map(str, sqlite3.sqlite_version_info))}, and the store needs "
+                f"{'.'.join(map(str, _OLDEST_SQLITE))} or later: upgrade the system's SQLite, or use another Python"
+            )
         self.state_dir = state_dir
         self.path = state_dir / FILE_NAME
         try:

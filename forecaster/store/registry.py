@@ -117,7 +117,7 @@ def add(store: Store, site: str, manifest: Manifest, files: Files, now: int, sta
         _write(content, models_folder(store.state_dir, site) / version)
         facts = (manifest.trained_from, manifest.trained_until, manifest.effort, manifests.checksum(text))
         store.db.execute(
-            "INSERT INTO models VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0, NULL)", (site, version, now, *facts, standing)
+            "INSERT INTO models VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0, NULL, '{}')", (site, version, now, *facts, standing)
         )
         decide(store, site, version, now, standing, reason, manifest.scores)
     return version

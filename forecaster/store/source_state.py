@@ -5,6 +5,7 @@ A `version` is the id of a source under one meaning of its settings. The tables 
 
 import json
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from forecaster.core.clock import DAY
@@ -12,6 +13,7 @@ from forecaster.store.database import Store
 
 BLOCK = 4 * DAY
 """Rows and hours are stored in stretches of this length, numbered from 1970."""
+ISSUES_REMEMBERED = 12
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class PartState:
     settings: str
     rejected: int = 0
     error: str | None = None
+    read_at: int = 0
 
 
 def summary(store: Store, site_name: str, now: float | None = None) -> list[SourceSummary]:
@@ -70,6 +73,11 @@ def newest(store: Store, version: int, now: float) -> int | None:
     return max((moment for (times,) in blocks for moment in json.loads(times) if moment <= now), default=None)
 
 
+def oldest(store: Store, version: int) -> int | None:
+    query = "SELECT json_extract(times, '$[0]') FROM blocks WHERE reading = ? AND count ORDER BY block LIMIT 1"
+    return (store.db.execute(query, (version,)).fetchone() or (None,))[0]
+
+
 def in_use(store: Store, site_name: str) -> dict[str, int]:
     """Return the version that counts for each source."""
     return dict(store.db.execute("SELECT source, id FROM readings WHERE site = ? AND in_use ORDER BY id", (site_name,)))
@@ -92,15 +100,29 @@ def set_error(store: Store, version: int, error: str | None) -> None:
         store.db.execute("UPDATE readings SET error = ? WHERE id = ?", (error, version))
 
 
-def claim_sun_check(store: Store, version: int, now: int) -> bool:
-    """Tell, once a day, that it is time to compare the source with the sun."""
-    claim = "UPDATE readings SET sun_checked = ?1 WHERE id = ?2 AND abs(?1 - sun_checked) >= ?3"
-    return bool(store.db.execute(claim, (now, version, DAY)).rowcount)
+def sun_checked(store: Store, version: int) -> tuple[int, str]:
+    """Return when the source was last compared with the sun, and a digest of the settings at that time."""
+    return store.db.execute("SELECT sun_checked, sun_checked_for FROM readings WHERE id = ?", (version,)).fetchone()
+
+
+def note_sun_check(store: Store, version: int, now: int, settings: str) -> None:
+    store.db.execute("UPDATE readings SET sun_checked = ?, sun_checked_for = ? WHERE id = ?", (now, settings, version))
+
+
+def note_issue(store: Store, version: int, missed: bool) -> None:
+    """Record whether an issue had to go without rows that were due."""
+    query = "UPDATE readings SET missed = (missed << 1 | ?) % (1 << ?) WHERE id = ?"
+    store.db.execute(query, (missed, ISSUES_REMEMBERED, version))
+
+
+def issues_missed(store: Store, version: int) -> int:
+    """Count those among the last `ISSUES_REMEMBERED`."""
+    return store.db.execute("SELECT missed FROM readings WHERE id = ?", (version,)).fetchone()[0].bit_count()
 
 
 def parts(store: Store, version: int) -> dict[str, PartState]:
     rows = store.db.execute(
-        "SELECT name, fingerprint, settings, rejected, error FROM parts WHERE reading = ?", (version,)
+        "SELECT name, fingerprint, settings, rejected, error, read_at FROM parts WHERE reading = ?", (version,)
     )
     return {name: PartState(*state) for name, *state in rows}
 
@@ -118,16 +140,34 @@ def save_part(store: Store, version: int, name: str, state: PartState) -> int:
     """Return the part's id."""
     revision, _ = revisions(store, version, name)
     store.db.execute(
-        "INSERT INTO parts (reading, name, fingerprint, settings, revision, rejected, error) "
-        "VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (reading, name) "
-        "DO UPDATE SET fingerprint = ?3, settings = ?4, revision = ?5, rejected = ?6, error = ?7",
-        (version, name, state.fingerprint, state.settings, revision, state.rejected, state.error),
+        "INSERT INTO parts (reading, name, fingerprint, settings, revision, rejected, error, read_at) "
+        "VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8) ON CONFLICT (reading, name) "
+        "DO UPDATE SET fingerprint = ?3, settings = ?4, revision = ?5, rejected = ?6, error = ?7, read_at = ?8",
+        (version, name, state.fingerprint, state.settings, revision, state.rejected, state.error, state.read_at),
     )
     return store.db.execute("SELECT id FROM parts WHERE reading = ? AND name = ?", (version, name)).fetchone()[0]
 
 
-def forget_error(store: Store, version: int, name: str) -> None:
-    """Stop counting a part as quarantined. It is read again if it comes back."""
+def part_id(store: Store, version: int, name: str) -> int:
+    """Return a part's id. One that this version has not read is entered as unread."""
+    row = store.db.execute("SELECT id FROM parts WHERE reading = ? AND name = ?", (version, name)).fetchone()
+    if row:
+        return row[0]
+    last = store.db.execute("SELECT coalesce(max(read_at), 0) FROM parts WHERE name = ?", (name,)).fetchone()[0]
+    return save_part(store, version, name, PartState("", "", read_at=last))
+
+
+def delete_parts(store: Store, version: int, names: Iterable[str]) -> None:
+    """Forget parts, with their rows."""
+    ids = json.dumps([part_id(store, version, name) for name in names])
+    store.db.execute(
+        "DELETE FROM part_rows WHERE reading = ? AND part IN (SELECT value FROM json_each(?))", (version, ids)
+    )
+    store.db.execute("DELETE FROM parts WHERE id IN (SELECT value FROM json_each(?))", (ids,))
+
+
+def read_again(store: Store, version: int, name: str) -> None:
+    """Have a part read whole when it is next listed. Until then it does not count as quarantined."""
     store.db.execute("UPDATE parts SET error = NULL, settings = '' WHERE reading = ? AND name = ?", (version, name))
 
 

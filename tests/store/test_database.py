@@ -7,6 +7,8 @@ from forecaster.core.errors import ForecasterError
 from forecaster.store import database
 from forecaster.store.database import FILE_NAME, Store
 
+PRESENT = database.SCHEMA_VERSION
+
 
 def version_on_disk(folder):
     return sqlite3.connect(folder / FILE_NAME).execute("PRAGMA user_version").fetchone()[0]
@@ -20,9 +22,9 @@ def old(tmp_path):
 
 
 def upgrade_with(monkeypatch, *statements):
-    steps = {number: lambda db, sql=sql: db.execute(sql) for number, sql in enumerate(statements, 1)}
+    steps = {number: lambda db, sql=sql: db.execute(sql) for number, sql in enumerate(statements, PRESENT)}
     monkeypatch.setattr(database, "MIGRATIONS", steps)
-    monkeypatch.setattr(database, "SCHEMA_VERSION", len(steps) + 1)
+    monkeypatch.setattr(database, "SCHEMA_VERSION", PRESENT + len(steps))
 
 
 def test_every_older_version_has_a_migration():
@@ -34,7 +36,7 @@ def test_migrations_run_in_order_and_once(old, monkeypatch):
     for _ in range(2):
         with Store(old) as store:
             assert store.db.execute("SELECT state, runs FROM calibration").fetchall() == [("kept", 1)]
-    assert version_on_disk(old) == 3
+    assert version_on_disk(old) == PRESENT + 2
 
 
 def test_a_failed_migration_leaves_the_old_version_whole(old, monkeypatch):
@@ -92,3 +94,10 @@ def test_many_can_create_one_store_at_once(tmp_path):
     with ThreadPoolExecutor(8) as threads:
         list(threads.map(lambda _: Store(tmp_path).close(), range(8)))
     assert version_on_disk(tmp_path) == database.SCHEMA_VERSION
+
+
+def test_an_old_sqlite_is_named_before_anything_is_written(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
+    with pytest.raises(ForecasterError, match=r"SQLite 3\.34\.1, and the store needs 3\.35"):
+        Store(tmp_path)
+    assert not any(tmp_path.iterdir())

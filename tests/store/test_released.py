@@ -19,15 +19,19 @@ from forecaster.store import database, outbox
 from tests.support.released import LAST_ISSUE, NEXT_ISSUE, SAMPLES
 
 
+def unpack(sample, folder):
+    with tarfile.open(sample) as archive:
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(folder)
+
+
 def test_the_present_formats_have_a_sample():
     assert (SAMPLES / f"store-{database.SCHEMA_VERSION}-model-{model.FORMAT}.tar.xz").exists()
 
 
 @pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.tar.xz")), ids=lambda path: path.name)
 def test_a_released_state_opens_whole(sample, tmp_path):
-    with tarfile.open(sample) as archive:
-        archive.extraction_filter = getattr(tarfile, "data_filter", None)
-        archive.extractall(tmp_path)
+    unpack(sample, tmp_path)
     config, written = load_config(tmp_path / "forecaster.toml"), io.StringIO()
     [site] = config.sites
     with database.Store(config.state_dir) as store:
@@ -45,3 +49,13 @@ def test_a_released_state_opens_whole(sample, tmp_path):
     theirs.loc[impossible, quantiles] = theirs[quantiles].clip(upper=top, axis=0)[impossible]
     theirs.loc[impossible, "mean"] = distribution.mean(theirs.loc[impossible, quantiles].to_numpy())
     pd.testing.assert_frame_equal(ours, theirs, rtol=0.01, atol=0.15)
+
+
+def test_a_migrated_store_has_the_schema_of_a_new_one(tmp_path):
+    def schema(folder):
+        with database.Store(folder) as store:
+            names = store.db.execute("SELECT type, name FROM sqlite_master").fetchall()
+            return {name: store.db.execute(f"PRAGMA {kind}_info({name})").fetchall() for kind, name in names}
+
+    unpack(SAMPLES / "store-1-model-1.tar.xz", tmp_path)
+    assert schema(tmp_path / "state") == schema(tmp_path / "new")

@@ -24,6 +24,8 @@ class Sensor:
     source: SourceSettings
     entries: Entries
     """Sorted, one for a period."""
+    delay: int
+    """How long after its end a row is first used."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ def choose(site: Site, quality: QualitySettings, step: Step, variable: str, sens
     value, known = np.full(len(start), np.nan), np.full(len(start), _NEVER)
     flags, turn = np.zeros(len(start), np.uint16), end.copy()
     for sensor in sensors:
-        entries, delay = sensor.entries, sensor.source.delay
+        entries, delay = sensor.entries, sensor.delay
         place = start.searchsorted(entries["start"]) if len(sensors) > 1 else np.arange(len(start))
         own = (entries["flags"] & counted) | _excluded(quality, variable, sensor) * np.uint16(Flag.EXCLUDED)
         given = ~np.isnan(entries["value"])
@@ -70,14 +72,14 @@ def choose(site: Site, quality: QualitySettings, step: Step, variable: str, sens
             awaited = heard.searchsorted(end, "right") > heard.searchsorted(end - step.patience, "right")
             turn = np.where(awaited, np.maximum(turn, due + delay), turn)
     chosen = known != _NEVER
-    delay = max(sensor.source.delay for sensor in sensors)
+    delay = max(sensor.delay for sensor in sensors)
     return Choice(Series(start[chosen], value[chosen], known[chosen], delay), start, end, flags)
 
 
 def _excluded(quality: QualitySettings, variable: str, sensor: Sensor) -> Bools:
     excluded = np.zeros(len(sensor.entries), bool)
     for period in quality.exclude:
-        if period.source in (None, sensor.source.id) and variable in (period.variables or (variable,)):
+        if period.covers(sensor.source.id, variable):
             until = _NEVER if period.until is None else period.until
             excluded |= (sensor.entries["end"] > period.since) & (sensor.entries["start"] < until)
     return excluded

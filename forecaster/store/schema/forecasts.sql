@@ -18,6 +18,13 @@ CREATE TABLE forecasts (
 
 CREATE INDEX forecasts_pending ON forecasts (site, end) WHERE pending;
 
+-- Issues that were made after their hour had passed.
+CREATE TABLE backdated (
+    site TEXT NOT NULL,
+    issued INTEGER NOT NULL,
+    PRIMARY KEY (site, issued)
+) WITHOUT ROWID;
+
 CREATE TABLE calibration (
     site TEXT PRIMARY KEY,
     state TEXT NOT NULL -- JSON

@@ -9,6 +9,7 @@ CREATE TABLE models (
     standing TEXT NOT NULL,
     decision INTEGER NOT NULL, -- the one that gave it this standing
     fault TEXT, -- why it could not be loaded when that was last tried
+    settings TEXT NOT NULL DEFAULT '{}', -- JSON: what it was trained under; see lifecycle/provenance.py
     PRIMARY KEY (site, version)
 );
 

@@ -8,6 +8,11 @@ CREATE TABLE readings (
     derived_for TEXT NOT NULL DEFAULT '', -- a digest of the place and the rules behind its hours
     error TEXT, -- why the latest ingest could not have all of it
     sun_checked INTEGER NOT NULL DEFAULT 0,
+    settings TEXT, -- JSON: see source_versions.py
+    origins TEXT, -- JSON
+    carried INTEGER NOT NULL DEFAULT 0,
+    sun_checked_for TEXT NOT NULL DEFAULT '', -- a digest of what else decides the sun check
+    missed INTEGER NOT NULL DEFAULT 0, -- a bit for each recent daylight issue, set if it lacked rows that were due
     UNIQUE (site, source, meaning)
 );
 
@@ -19,7 +24,8 @@ CREATE TABLE parts (
     settings TEXT NOT NULL, -- a digest of those that it was read with
     revision INTEGER NOT NULL, -- counts up with each part that is read
     rejected INTEGER NOT NULL,
-    error TEXT, -- why it is set aside
+    error TEXT, -- why it is quarantined
+    read_at INTEGER NOT NULL DEFAULT 0,
     UNIQUE (reading, name)
 );
 
@@ -43,4 +49,13 @@ CREATE TABLE blocks (
     count INTEGER NOT NULL DEFAULT 0, -- distinct rows that hold a value
     times TEXT NOT NULL DEFAULT '[]', -- JSON: the newest end or run time in each hour
     PRIMARY KEY (reading, block)
+);
+
+-- The stretches from which an operator took rows out, which models trained before then have seen.
+CREATE TABLE withdrawals (
+    id INTEGER PRIMARY KEY,
+    site TEXT NOT NULL,
+    source TEXT NOT NULL,
+    since INTEGER NOT NULL,
+    until INTEGER NOT NULL
 );
