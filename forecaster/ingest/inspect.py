@@ -3,10 +3,11 @@
 import csv
 import glob
 import os
+import shlex
 from collections.abc import Iterator, Sequence
 from itertools import takewhile
 from pathlib import Path
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,9 @@ from forecaster.sources.base import Rows
 from forecaster.sources.files import find_files
 from forecaster.sources.hints import Hints
 from forecaster.sources.recognise import Found
+
+if TYPE_CHECKING:
+    from forecaster.ingest.quality.sun_cures import Cure
 
 _SHOWN = 3
 _CSV_ROWS = 100_000
@@ -103,16 +107,29 @@ def _sun(frame: pd.DataFrame, found: Found, hints: Hints) -> Iterator[str]:
     elif place is None:
         yield "not checked: give --latitude and --longitude"
     else:
-        from forecaster.ingest.quality.sun_check import check
+        from forecaster.ingest.quality.sun_check import check, verdict
 
-        findings = check(frame, Site("inspected", *place, 0, hints.timezone or "UTC"))
-        yield from (f"{finding.problem}: {finding.cure}" for finding in findings)
+        site = Site("inspected", *place, 0, hints.timezone or "UTC")
+        findings = check(frame, site, found.read_as)
+        for finding in findings:
+            options = f" (with inspect: {shlex.join(_options(finding.tried, site))})" if finding.tried else ""
+            yield f"{finding.problem}: {finding.cure}{options}"
         if not findings:
-            lit = frame[frame["ghi"].notna()]
-            caveat = (
-                ", but under a day of data shows little" if lit["end"].max() - lit["start"].min() < 0.9 * DAY else ""
-            )
-            yield f"no disagreement found at {place[0]:g}, {place[1]:g}{caveat}"
+            yield verdict(frame, site, found.read_as)
+
+
+def _options(cure: "Cure", site: Site) -> Iterator[str]:
+    """Yield what to add to the command. Of an option that is given twice, the last counts."""
+    if cure.latitude or cure.longitude:
+        yield f"--latitude={cure.latitude or site.latitude:g}"
+        yield f"--longitude={cure.longitude or site.longitude:g}"
+    if cure.unit:
+        yield from ("--set", f"units.ghi={cure.unit.name.replace('²', '2')}")
+    if cure.zone:
+        # Unlike --timezone, this also overrides a zone that the file's heading or format gives.
+        yield from ("--set", f"timezone={cure.zone}")
+    if cure.label:
+        yield from ("--label", cure.label)
 
 
 def facts(found: Found, frame: pd.DataFrame, hints: Hints) -> Iterator[tuple[str, str]]:
@@ -138,7 +155,8 @@ def remarks(found: Found) -> Iterator[tuple[str, str]]:
     if rejected := sum(rows.rejected for rows in found.rows):
         yield "set aside", f"{rejected:,}"
         yield from (("set aside", why) for why in [why for rows in found.rows for why in rows.reasons][:5])
-    yield from (("note", note) for note in found.notes)
+    notes = dict.fromkeys([*found.notes, *(note for rows in found.rows for note in rows.notes)])
+    yield from (("note", note) for note in notes)
 
 
 def variables(found: Found, frame: pd.DataFrame) -> Iterator[tuple[object, ...]]:

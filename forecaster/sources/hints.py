@@ -1,4 +1,9 @@
+"""What passes between `inspect` and a reader, beside the rows."""
+
 from dataclasses import dataclass
+from datetime import tzinfo
+
+from forecaster.core.units import Unit
 
 
 @dataclass(frozen=True)
@@ -10,3 +15,12 @@ class Hints:
     timezone: str | None = None
     label: str | None = None
     averaging: str | None = None
+
+
+@dataclass(frozen=True)
+class ReadAs:
+    """How radiation was read; None for what no setting of its source can change."""
+
+    label: str | None = None
+    zone: tzinfo | None = None
+    unit: Unit | None = None

@@ -13,20 +13,19 @@ from forecaster.config.sources.tables import NwpTableSettings, TableFileSettings
 from forecaster.config.writing import toml
 from forecaster.core.clock import MINUTE
 from forecaster.core.errors import InputError
-from forecaster.core.units import Unit
-from forecaster.core.variables import VARIABLES
 from forecaster.sources import files
 from forecaster.sources.base import Rows
-from forecaster.sources.hints import Hints
+from forecaster.sources.hints import Hints, ReadAs
 from forecaster.sources.registry import source_module
+from forecaster.sources.tabular import notes as column_notes
 from forecaster.sources.tabular.base import NoTable, SeveralSeries, Table, Unsettled
-from forecaster.sources.tabular.candidates import stated_unit
 from forecaster.sources.tabular.containers import open_tables
 from forecaster.sources.tabular.growth import QUIET, is_fresh
-from forecaster.sources.tabular.headings import meaning, role, roles
+from forecaster.sources.tabular.headings import role
 from forecaster.sources.tabular.parser import Parser, has_rows
 from forecaster.sources.tabular.schedule import Surroundings
 from forecaster.sources.tabular.text import TextTable
+from forecaster.sources.tabular.timing import find_timing
 
 FORMATS = {
     "grib": "GRIB",
@@ -59,6 +58,7 @@ class Found:
     """The column and unit that each variable came from."""
     notes: list[str] = field(default_factory=list)
     place: tuple[float, float] | None = None
+    read_as: ReadAs = field(default_factory=ReadAs)
 
 
 def kind_of(path: Path) -> str:
@@ -155,9 +155,11 @@ def _tables(path: Path, hints: Hints, given: Mapping[str, Any]) -> Iterator[Foun
 
 def _table(path: Path, table: Table, hints: Hints, given: Mapping[str, Any]) -> Found:
     dialect, notes = table.header.dialect, []
-    is_model = "run" in roles(table.header.names)
+    told = _validated(path, {"kind": "nwp_table", "label": "end", **given})
+    is_model = find_timing(table, told.time, told.time_format).run is not None
     label = hints.label or given.get("label") or dialect.label or ("instant" if hints.averaging == "instant" else None)
-    settings = {"kind": "nwp_table" if is_model else "table", "label": label or "end", **given}
+    settings = {"kind": "nwp_table" if is_model else "table", "label": "end", **given}
+    settings["label"] = label or "end"
     if hints.averaging and (is_model or hints.averaging not in ("instant", "interval")):
         settings["averaging"] = hints.averaging
     around = Surroundings(hints.timezone or given.get("timezone") or dialect.zone, hints.timezone)
@@ -176,38 +178,9 @@ def _table(path: Path, table: Table, hints: Hints, given: Mapping[str, Any]) -> 
         )
     if isinstance(table, TextTable) and table.trusted_end and not files.is_packed(path) and is_fresh(path):
         notes.append(_OPEN_END)
-    origins = {}
-    for column in parser.columns:
-        if column.unit:
-            origins[column.variable] = f"{column.heading!r} in {column.unit.name}{' (assumed)' * column.assumed}"
-        if column.assumed and column.unit and column.heading != column.variable:
-            notes.append(
-                f"{column.heading!r} has no unit, and is taken to be in {column.unit.name}; `units` changes that"
-            )
-    if not any(column.variable == "ghi" for column in parser.columns):
-        notes.append(_no_radiation(parser))
-    elif not given.get("columns") and (rivals := _rivals(parser)):
-        notes.append(f"ghi could also be {', '.join(map(repr, rivals[:5]))}; `columns` chooses")
-    return Found([path], dialect.name, settings, rows, origins, notes, dialect.place)
-
-
-def _rivals(parser: Parser) -> list[str]:
-    """Return the other headings that speak of global radiation as plainly as the one that was taken."""
-    taken = next(column.heading for column in parser.columns if column.variable == "ghi")
-    alike = [name for name in parser.table.header.names if meaning(name).variable == "ghi" and name != taken]
-    return [name for name in alike if meaning(name).rank <= meaning(taken).rank]
-
-
-def _no_radiation(parser: Parser) -> str:
-    units = {name: stated_unit(parser.table, index) for index, name in enumerate(parser.table.header.names)}
-    lit = [name for name, unit in units.items() if isinstance(unit, Unit) and unit.quantity == "irradiance"]
-    choices = f", with one of {', '.join(map(repr, lit[:10]))}" if lit else ""
-    # Only what `columns` names is read, so the advice must not lose the variables that were recognised.
-    known = {column.variable: column.heading for column in parser.columns if column.variable in VARIABLES}
-    return (
-        f"no column is known to be global horizontal radiation: if one is, set `columns` to "
-        f"{toml({'ghi': '...', **known})}{choices} (with inspect: --set columns=...)"
-    )
+    notes += column_notes.notes(parser)
+    origins, read_as = column_notes.origins(parser), column_notes.read_as(parser)
+    return Found([path], dialect.name, settings, rows, origins, notes, dialect.place, read_as)
 
 
 def flag_for(error: InputError) -> str:
@@ -216,4 +189,4 @@ def flag_for(error: InputError) -> str:
         return f"--set {shlex.quote(f'where={toml(error.choices[0])}')}"
     if not isinstance(error, Unsettled):
         return ""
-    return f"--{error.setting}" if error.setting in ("timezone", "label") else f"--set {error.setting}=..."
+    return f"--{error.setting}" if error.setting in ("timezone", "label", "averaging") else f"--set {error.setting}=..."

@@ -13,26 +13,12 @@ from forecaster.core.errors import InputError
 from forecaster.ingest.inspect import merged, write_csv
 from forecaster.sources.registry import open_source
 from tests.support.command import forecaster
+from tests.support.inspecting import inspect, logging_left_alone, place  # noqa: F401
 from tests.support.providers import decoded, message, read  # noqa: F401
 from tests.support.tables import finished, lines
 
 pytestmark = pytest.mark.usefixtures("decoded", "logging_left_alone")
 OAK_STREET = ["--timezone", "America/Chicago", "--set", "where.Station Name=Oak Street Weather Station"]
-
-
-@pytest.fixture
-def logging_left_alone(monkeypatch):
-    monkeypatch.setattr("forecaster.core.logs.configure_logging", lambda: None)
-
-
-def inspect(*arguments):
-    result = CliRunner().invoke(app, ["inspect", *map(str, arguments)], catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result.stdout
-
-
-def place(latitude, longitude):
-    return ["--latitude", latitude, "--longitude", longitude]
 
 
 def test_the_report(tmp_path):

@@ -27,15 +27,21 @@ class Samples:
     start: Times
     end: Times
     value: Floats
+    step: int = 0
+    """The seconds of a row as it was read, of which a sample may hold several; 0 for instants."""
 
     def __getitem__(self, rows: Bools) -> "Samples":
-        return Samples(self.start[rows], self.end[rows], self.value[rows])
+        return Samples(self.start[rows], self.end[rows], self.value[rows], self.step)
 
     @property
     def days(self) -> float:
         """How long the samples last, leaving out gaps that are longer than a night."""
         longest = max(20 * HOUR, int((self.end - self.start).max()))
         return float(np.diff(self.end, prepend=self.start[0]).clip(0, longest).sum()) / DAY
+
+    @property
+    def spacing(self) -> int:
+        return int(np.median(np.diff(np.unique(self.end), append=self.end[-1] + self.step).astype(float)))
 
     def moved(self, lag: int) -> tuple[Times, Times]:
         return self.start - lag, self.end - lag

@@ -39,7 +39,7 @@ class Parser:
     """
 
     def __init__(self, table: Table, settings: TableFileSettings, around: Surroundings) -> None:
-        self.table, self._settings = table, settings
+        self.table, self.settings = table, settings
         names, dialect = table.header.names, table.header.dialect
         self._averaging = settings.averaging if isinstance(settings, NwpTableSettings) else None
         self.timing = find_timing(table, settings.time, settings.time_format)
@@ -80,7 +80,7 @@ class Parser:
         )
 
     def _read_stamps(self, around: Surroundings) -> Schedule:
-        table, settings, parts = self.table, self._settings, self.timing.parts
+        table, settings, parts = self.table, self.settings, self.timing.parts
         reader = StampReader(table.name, abbreviations(settings.timezone or around.clock_zone))
         # When only the end of a file is read, its start still shows the order of its dates.
         reader.read(self.timing.time.stamps(table.sample.columns))
