@@ -12,12 +12,14 @@ import pandas as pd
 
 from forecaster.config import Config, SiteSettings
 from forecaster.config.sources.base import SourceSettings
+from forecaster.config.sources.gridded import GridFileSettings
 from forecaster.config.training import TrainingSettings
 from forecaster.core.clock import DAY, iso
 from forecaster.core.errors import ForecasterError
 from forecaster.ingest.quality import sun_check
 from forecaster.ingest.read import checked, failure_of
 from forecaster.sources.base import Part
+from forecaster.sources.gridded import local
 from forecaster.sources.registry import open_source
 
 _MOST_PARTS = 60
@@ -101,7 +103,7 @@ def _check_source(site: SiteSettings, settings: SourceSettings, cache: Path, now
             yield Result("warning", subject, f"{rejected:,} rows would be set aside: {reason}")
     yield from (Result("warning", subject, note) for note in notes)
     if frames:
-        yield from _describe(site, subject, pd.concat(frames, ignore_index=True), now)
+        yield from _describe(site, settings, subject, pd.concat(frames, ignore_index=True), now)
     elif not failures:
         yield Result("warning", subject, "has no rows yet")
 
@@ -113,11 +115,14 @@ def _is_enough(frames: list[pd.DataFrame]) -> bool:
     return "run_time" in frames[0] or span >= _ENOUGH
 
 
-def _describe(site: SiteSettings, subject: str, frame: pd.DataFrame, now: int) -> Iterator[Result]:
+def _describe(
+    site: SiteSettings, settings: SourceSettings, subject: str, frame: pd.DataFrame, now: int
+) -> Iterator[Result]:
     variables = [str(name) for name in frame if name not in ("start", "end", "run_time") and frame[name].notna().any()]
     period = f"{iso(frame['start'].min())} to {iso(frame['end'].max())}"
     yield Result("ok", subject, f"read {len(frame):,} rows, {period}: {', '.join(variables) or 'no values'}")
     if "run_time" not in frame and (ahead := int((frame["start"] > now).sum())):
         yield Result("warning", subject, f"{ahead:,} rows lie in the future: check `timezone` and the logger's clock")
-    for finding in sun_check.check(frame, site.site):
+    read_as = local.read_as(settings) if isinstance(settings, GridFileSettings) else settings
+    for finding in sun_check.check(frame, site.site, read_as):
         yield Result("warning", subject, f"{finding.problem}: {finding.cure}")

@@ -1,14 +1,20 @@
 """Which fields of a grid are read, which are named as left out, and how `columns` chooses."""
 
+from dataclasses import asdict
+
 import eccodes
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
+from forecaster.config import Config
 from forecaster.config.sources.gridded import GribSettings, NetcdfSettings
+from forecaster.core import sun
 from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.errors import InputError
+from forecaster.core.site import Site
+from forecaster.ingest.check import check_all
 from forecaster.sources.gridded import grib, netcdf
 from forecaster.sources.hints import Hints
 from tests.support.providers import at, by_lead, message, read, source, table
@@ -220,6 +226,21 @@ def test_netcdf_in_local_time(arrays):
     [rows] = arrays(variables, "2021-10-31T02", timezone="Europe/Berlin", **settings)
     assert (len(rows.frame), rows.rejected) == (2, 1)
     assert "2021-10-31T02:00 has a time that Europe/Berlin skips or repeats" in rows.reasons[0]
+
+
+def test_checks_advice_on_a_netcdf_files_zone_can_be_followed(tmp_path, decoded):
+    place = Site("farm", 6.25, -75.5, 100, "America/Bogota")
+    ghi = sun.hourly(place, parse_time("2021-04-01T05"), 72).ghi_clear
+    coordinates = {"time": pd.date_range("2021-04-01T01", periods=72, freq="1h"), "reftime": pd.Timestamp("2021-04-01")}
+    xr.Dataset({"sdswrf": ("time", ghi, FLUX)}, coordinates | {"lat": 6.25, "lon": -75.5}).to_netcdf(tmp_path / "a.nc")
+
+    def warnings(**settings):
+        sources = [{"kind": "netcdf", "path": tmp_path / "a.nc", "averaging": "interval", **settings}]
+        config = Config.model_validate({"state_dir": tmp_path, "sites": [asdict(place) | {"sources": sources}]})
+        return [result.text for result in check_all(config, config.sites, RUN) if result.outcome != "ok"]
+
+    assert 'set the source\'s `timezone` to "America/Bogota"' in warnings()[0]
+    assert warnings(timezone="America/Bogota") == []
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import ClassVar, NamedTuple, TypeVar
+from zoneinfo import ZoneInfo
 
 from forecaster.config.sources.gridded import GridFileSettings, NetcdfSettings, check_averaging
 from forecaster.core.clock import iso
@@ -15,7 +16,7 @@ from forecaster.sources.base import Part, Rows, Source, fail
 from forecaster.sources.gridded import child
 from forecaster.sources.gridded.extracts import NO_RUN, Extracts
 from forecaster.sources.gridded.fields import NEEDS_PLACE, Columns
-from forecaster.sources.hints import Hints
+from forecaster.sources.hints import Hints, ReadAs
 
 SettingsT = TypeVar("SettingsT", bound=GridFileSettings)
 _INDEXES = (".idx", ".index")
@@ -27,6 +28,11 @@ def _columns(settings: GridFileSettings | None) -> Columns:
 
 def _zone(settings: GridFileSettings | None) -> str | None:
     return settings.timezone if isinstance(settings, NetcdfSettings) else None
+
+
+def read_as(settings: GridFileSettings) -> ReadAs:
+    """Of what the sun check may advise, only a netCDF source's zone can be set."""
+    return ReadAs(zone=ZoneInfo(settings.timezone or "UTC")) if isinstance(settings, NetcdfSettings) else ReadAs()
 
 
 def read_files(
