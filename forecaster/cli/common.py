@@ -1,5 +1,6 @@
 """Options and output that commands share."""
 
+import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,10 @@ import typer
 
 from forecaster.core.errors import InputError
 from forecaster.core.progress import Progress
+
+if isinstance(sys.stdout, io.TextIOWrapper):
+    # As on standard error, a letter that the locale lacks is escaped, and does not end the command.
+    sys.stdout.reconfigure(errors="backslashreplace")
 
 DEFAULT_CONFIG = Path("forecaster.toml")
 ConfigOption = Annotated[Path, typer.Option("--config", envvar="FORECASTER_CONFIG", help="The settings file.")]

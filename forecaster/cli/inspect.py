@@ -1,3 +1,4 @@
+import io
 import sys
 import tomllib
 from pathlib import Path
@@ -30,7 +31,7 @@ def inspect(
     ] = None,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="A setting of a table source, like date_order=dmy."),
+        typer.Option("--set", metavar="KEY=VALUE", help="A setting of a table or grid source, like date_order=dmy."),
     ] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print the rows instead, in UTC and the product's units.")] = False,
 ) -> None:
@@ -71,7 +72,9 @@ def _parse_settings(texts: list[str]) -> dict[str, Any]:
         key = ".".join(toml(part.strip().strip('"')) for part in key.split(".", 1))
         try:
             parsed = tomllib.loads(f"{key} = {value}")
-        except tomllib.TOMLDecodeError as error:
+        except RecursionError:
+            raise InputError(f"--set {key}: has brackets nested too deeply") from None
+        except ValueError as error:
             if not equals or value.lstrip().startswith(("{", "[")):
                 raise InputError(f"--set {text!r}: write it like date_order=dmy or units.ghi=kJ/m2 ({error})") from None
             parsed = tomllib.loads(f"{key} = {toml(value.strip())}")
@@ -89,6 +92,9 @@ def _print_rows(results: list["Found"]) -> None:
     for found in results:
         for what, remark in describing.remarks(found):
             print(printable(f"{what}: {remark}"), file=sys.stderr)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Headings are data here, and must come through whole in any locale.
+        sys.stdout.reconfigure(encoding="utf-8")
     describing.write_csv(describing.merged([rows for found in results for rows in found.rows]), sys.stdout)
 
 
@@ -104,4 +110,7 @@ def _print_reports(results: list["Found"], hints: Hints) -> None:
         print()
         print_table(describing.variables(found, frame))
         print()
-        print(describing.source_block(found, f"{kind}-{number}" if kinds.count(kind) > 1 else None))
+        block = describing.source_block(found, f"{kind}-{number}" if kinds.count(kind) > 1 else None)
+        # TOML has its own escape for a letter that the locale lacks.
+        encoding = sys.stdout.encoding or "utf-8"
+        print("".join(letter if letter.encode(encoding, "ignore") else f"\\U{ord(letter):08X}" for letter in block))

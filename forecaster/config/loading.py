@@ -25,6 +25,11 @@ _SLIPS = {
     r"=\s*(?!true|false)[\w./$~:]*[A-Za-z/]": 'put text, paths and durations in quotes, like "15m"',
 }
 """What people type, or paste from a document, that TOML does not allow."""
+_MOST_LEVELS = 20
+_TOO_DEEP = (
+    f"has lists or tables nested more than {_MOST_LEVELS} deep, which no setting is: check the brackets and dots"
+)
+_MOST_BYTES = 16 << 20
 
 
 def load_config(path: str | os.PathLike[str]) -> Config:
@@ -35,14 +40,47 @@ def load_config(path: str | os.PathLike[str]) -> Config:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise ConfigError(f"{file}: not valid TOML: {error}{_likely_slip(text, error)}") from None
+    except RecursionError:
+        raise ConfigError(f"{file}: {_TOO_DEEP}") from None
+    except ValueError:  # From int.
+        raise ConfigError(f"{file}: has a number with thousands of digits: shorten it") from None
+    if _depth(document) > _MOST_LEVELS:
+        raise ConfigError(f"{file}: {_TOO_DEEP}")
     try:
-        return Config.model_validate(document, context={"folder": file.absolute().parent})
+        config = Config.model_validate(document, context={"folder": file.absolute().parent})
     except ValidationError as error:
         # A list whose only entry is bad is also reported as too short, which would mislead.
         problems = [problem for problem in error.errors() if problem["type"] != "too_short"] or error.errors()
         raise ConfigError("\n".join(f"{file}: {_explain(problem)}" for problem in problems)) from None
     except RuntimeError:  # From Path.expanduser.
         raise ConfigError(f"{file}: a path begins with ~, but that home is not known: write the path in full") from None
+    for named in _paths(config):
+        try:
+            os.fsencode(named)
+        except UnicodeEncodeError:
+            raise ConfigError(f"{file}: this locale cannot spell the path {named}: set LC_ALL=C.UTF-8") from None
+    return config
+
+
+def _depth(document: dict[str, Any]) -> int:
+    depth = 0
+    level: list[Any] = [document]
+    while level := [
+        inner
+        for outer in level
+        for inner in (outer.values() if isinstance(outer, dict) else outer)
+        if isinstance(inner, dict | list)
+    ]:
+        depth += 1
+    return depth
+
+
+def _paths(value: object) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, BaseModel | tuple):
+        for inner in value:
+            yield from _paths(inner)
 
 
 def _likely_slip(text: str, error: tomllib.TOMLDecodeError) -> str:
@@ -55,13 +93,16 @@ def _likely_slip(text: str, error: tomllib.TOMLDecodeError) -> str:
 
 def _read_text(file: Path) -> str:
     try:
-        data = file.read_bytes()
+        with file.open("rb") as stream:
+            data = stream.read(_MOST_BYTES + 1)
     except FileNotFoundError:
         raise ConfigError(
             f"{file}: no such file; name one with --config, or write one with `forecaster init`"
         ) from None
     except OSError as error:
         raise ConfigError(f"{file}: cannot be read: {error.strerror}") from None
+    if len(data) > _MOST_BYTES:
+        raise ConfigError(f"{file}: is larger than {_MOST_BYTES >> 20} MiB, so it is no settings file: check --config")
     try:
         text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
     except UnicodeDecodeError as error:

@@ -5,10 +5,13 @@ import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
+from forecaster.config.sources.base import SourceSettings
+from forecaster.config.sources.gridded import GribSettings, GridFileSettings, NetcdfSettings
 from forecaster.config.sources.tables import NwpTableSettings, TableFileSettings, TableSettings
 from forecaster.config.writing import toml
 from forecaster.core.clock import MINUTE
@@ -27,6 +30,7 @@ from forecaster.sources.tabular.schedule import Surroundings
 from forecaster.sources.tabular.text import TextTable
 from forecaster.sources.tabular.timing import find_timing
 
+SettingsT = TypeVar("SettingsT", bound=SourceSettings)
 FORMATS = {
     "grib": "GRIB",
     "ndbc": "NDBC",
@@ -36,6 +40,7 @@ FORMATS = {
     "silo": "SILO",
 }
 """By kind, in the order in which they are tried. What is none of them is tried as a table."""
+_GRIDS: dict[str, type[GridFileSettings]] = {"grib": GribSettings, "netcdf": NetcdfSettings}
 _NO_RUN_TIME = (
     "as a source, this counts as a run of the time it was saved: put that in its name, like 2026-03-02T06.json"
 )
@@ -70,7 +75,7 @@ def kind_of(path: Path) -> str:
 def read(
     paths: Sequence[Path], hints: Hints, given: Mapping[str, Any], *, each_series: bool = False
 ) -> tuple[list[Found], list[InputError]]:
-    """Return what could be read, and why the rest could not. `given` holds settings for tables.
+    """Return what could be read, and why the rest could not. `given` holds settings of the source.
 
     With `each_series`, a table that leaves the station open is read once for each, to choose from.
     """
@@ -83,7 +88,7 @@ def read(
             errors.append(error)
             continue
         # The steps of a model run may be spread over files, and mean nothing alone.
-        batch = next((batch for other, batch in batches if other == kind and kind in ("grib", "netcdf")), None)
+        batch = next((batch for other, batch in batches if other == kind and kind in _GRIDS), None)
         if batch is None:
             batches.append((kind, [path]))
         else:
@@ -92,7 +97,7 @@ def read(
     for kind, batch in batches:
         try:
             with files.explained(batch[0]):
-                found = list(_tables(batch[0], hints, given) if kind == "table" else _other(kind, batch, hints))
+                found = list(_tables(batch[0], hints, given) if kind == "table" else _other(kind, batch, hints, given))
         except InputError as error:
             errors.append(error)
             found = []
@@ -117,33 +122,46 @@ def _gather(results: list[Found], new: Found) -> None:
     results.append(new)
 
 
-def _other(kind: str, paths: list[Path], hints: Hints) -> Iterator[Found]:
-    settings: dict[str, Any] = {"kind": kind}
-    if kind in ("grib", "netcdf"):
-        rows = source_module(kind).read_files(paths, hints)
-        settings |= {"averaging": hints.averaging} if hints.averaging else {}
-    else:
+def _other(kind: str, paths: list[Path], hints: Hints, given: Mapping[str, Any]) -> Iterator[Found]:
+    unused: dict[str, object] = {"--label": hints.label}
+    if kind not in _GRIDS:
+        unused |= {"--averaging": hints.averaging, "--set": given}
+    if option := next((option for option, value in unused.items() if value), None):
+        raise InputError(
+            f"{paths[0]}: {option} does not apply to {FORMATS[kind]}, whose format settles it: leave it out"
+        )
+    settings: dict[str, Any] = {"kind": kind, **given}
+    if kind not in _GRIDS:
         rows = source_module(kind).read_file(paths[0], hints)
-    notes = [_NO_RUN_TIME] if kind == "open_meteo" else []
-    yield Found(paths, FORMATS[kind], settings, list(rows), notes=notes)
+        yield Found(paths, FORMATS[kind], settings, list(rows), notes=[_NO_RUN_TIME] * (kind == "open_meteo"))
+        return
+    rows = source_module(kind).read_files(paths, hints, _validated(paths[0], settings, _GRIDS[kind]))
+    settings |= {"averaging": hints.averaging} if hints.averaging else {}
+    read_as = ReadAs(zone=ZoneInfo(given.get("timezone", "UTC")) if kind == "netcdf" else None)
+    yield Found(paths, FORMATS[kind], settings, list(rows), read_as=read_as)
 
 
-def _validated(path: Path, settings: Mapping[str, Any]) -> TableFileSettings:
-    section = NwpTableSettings if settings["kind"] == "nwp_table" else TableSettings
+def _validated(path: Path, settings: Mapping[str, Any], section: type[SettingsT]) -> SettingsT:
     try:
         return section.model_validate({**settings, "path": path})
     except ValidationError as error:
         problem = error.errors()[0]
         key, cause = "".join(map(str, problem["loc"][:1])), problem["msg"].removeprefix("Value error, ")
         if problem["type"] == "extra_forbidden":
-            nearest = difflib.get_close_matches(key, section.model_fields, 1, 0.5) or section.model_fields
+            keys = [name for name in section.model_fields if name not in ("kind", "path")]
+            nearest = difflib.get_close_matches(key, keys, 1, 0.6) or keys
             cause = f"is not a setting of a {settings['kind']} source: use {', '.join(nearest)}"
         raise InputError(f"{path}: {key}: {cause}" if key else f"{path}: {cause}") from None
 
 
+def _table_settings(path: Path, settings: Mapping[str, Any]) -> TableFileSettings:
+    section: type[TableFileSettings] = NwpTableSettings if settings["kind"] == "nwp_table" else TableSettings
+    return _validated(path, settings, section)
+
+
 def _tables(path: Path, hints: Hints, given: Mapping[str, Any]) -> Iterator[Found]:
     others, any_found = [], False
-    for table in open_tables(path, _validated(path, {"kind": "nwp_table", "label": "end", **given})):
+    for table in open_tables(path, _table_settings(path, {"kind": "nwp_table", "label": "end", **given})):
         if isinstance(table, NoTable):
             others.append(table)
         elif has_rows(table):
@@ -155,7 +173,7 @@ def _tables(path: Path, hints: Hints, given: Mapping[str, Any]) -> Iterator[Foun
 
 def _table(path: Path, table: Table, hints: Hints, given: Mapping[str, Any]) -> Found:
     dialect, notes = table.header.dialect, []
-    told = _validated(path, {"kind": "nwp_table", "label": "end", **given})
+    told = _table_settings(path, {"kind": "nwp_table", "label": "end", **given})
     is_model = find_timing(table, told.time, told.time_format).run is not None
     label = hints.label or given.get("label") or dialect.label or ("instant" if hints.averaging == "instant" else None)
     settings = {"kind": "nwp_table" if is_model else "table", "label": "end", **given}
@@ -163,12 +181,12 @@ def _table(path: Path, table: Table, hints: Hints, given: Mapping[str, Any]) -> 
     if hints.averaging and (is_model or hints.averaging not in ("instant", "interval")):
         settings["averaging"] = hints.averaging
     around = Surroundings(hints.timezone or given.get("timezone") or dialect.zone, hints.timezone)
-    parser = Parser(table, _validated(path, settings), around)
+    parser = Parser(table, _table_settings(path, settings), around)
     marked = None if parser.timing.until else {"start", "end"} & set(map(role, parser.timing.headings))
     days = parser.schedule.bare_dates or (parser.schedule.opens_days and marked == set())
     if not label and (days or marked == {"start"}):
         settings["label"] = "start"
-        parser = Parser(table, _validated(path, settings), around)
+        parser = Parser(table, _table_settings(path, settings), around)
     rows = list(parser.rows())
     if parser.schedule.used_clock_zone:
         settings["timezone"] = hints.timezone

@@ -1,15 +1,23 @@
 import io
+import os
 import re
 import shlex
 import shutil
+import tomllib
+from pathlib import Path
 
 import pandas as pd
 import pytest
+import xarray as xr
 from typer.testing import CliRunner
 
 from forecaster.cli import app
 from forecaster.config import load_config
+from forecaster.config.sources.gridded import NetcdfSettings
+from forecaster.core import sun
+from forecaster.core.calendar import to_seconds
 from forecaster.core.errors import InputError
+from forecaster.core.site import Site
 from forecaster.ingest.inspect import merged, write_csv
 from forecaster.sources.registry import open_source
 from tests.support.command import forecaster
@@ -186,3 +194,43 @@ def test_the_label_that_a_file_shows(tmp_path, heading, stamps, first):
 def test_a_second_column_that_could_be_the_radiation_is_named(tmp_path):
     rows = ["time,Irradiance 1,Irradiance 2", "2024-06-15T01:00Z,1,2", "2024-06-15T02:00Z,1,2"]
     assert "ghi could also be 'Irradiance 2'" in inspect(finished(tmp_path / "a.csv", lines(*rows)))
+
+
+def test_settings_reach_a_grid_and_its_advice_can_be_followed(tmp_path):
+    local = pd.date_range("2021-04-01 01:00", periods=48, freq="h")
+    utc = to_seconds(local.tz_localize("America/Bogota"))
+    light = sun.over(Site("a", 6.25, -75.5, 0, "UTC"), utc, utc).ghi_clear
+    xr.Dataset({"RD": ("time", light, {"units": "W m-2"})}, {"time": local, "lat": 6.25, "lon": -75.5}).to_netcdf(
+        path := tmp_path / "a.nc"
+    )
+    arguments = [path, *place(6.25, -75.5), "--timezone", "America/Bogota", "--averaging", "instant"]
+    arguments += ["--set", "columns.ghi=RD"]
+    report = inspect(*arguments, *shlex.split(re.search(r"with inspect: (.*)\)", inspect(*arguments))[1]))
+    assert "no disagreement found" in report
+    assert NetcdfSettings.model_validate(tomllib.loads(report.split("]]")[1])).timezone == "America/Bogota"
+    with pytest.raises(InputError, match="date_order: is not a setting of a netcdf source"):
+        inspect(*arguments, "--set", "date_order=dmy")
+
+
+@pytest.mark.parametrize("option", [("--set", "step=1h"), ("--label", "end"), ("--averaging", "run")])
+def test_an_option_that_does_not_apply_is_an_error(data, option):
+    with pytest.raises(InputError, match=f"{option[0]} does not apply to SILO"):
+        inspect(data / "formats/silo/33013.csv", *option)
+
+
+def test_a_setting_that_is_nested_without_end(tmp_path):
+    with pytest.raises(InputError, match="nested too deeply"):
+        inspect(tmp_path, "--set", "time=" + "[" * 5000 + "]" * 5000)
+
+
+def test_an_ascii_locale(tmp_path):
+    table = finished(tmp_path / "a.csv", lines("time,Zoë", "2024-06-15T01:00Z,1", "2024-06-15T02:00Z,1"))
+    options = {"env": os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}, "cwd": tmp_path}
+    options["env"]["PYTHONPATH"] = str(Path(__file__).parents[2])
+    site = lines("[[sites]]", 'name = "Zoë"', "latitude = 0", "longitude = 0", 'timezone = "UTC"')
+    report = forecaster("inspect", table, "--set", 'columns.ghi="Zo\\u00eb"', **options).stdout
+    (tmp_path / "forecaster.toml").write_text(site + report[report.index("[[sites.") :], "utf-8")
+    assert "Zo\\xeb/table: read 2 rows" in forecaster("check", **options).stdout
+    assert forecaster("inspect", table, "--csv", **options).stdout.startswith("start,end,Zoë\n")
+    (tmp_path / "forecaster.toml").write_text(f'state_dir = "Zoë"\n{site}', "utf-8")
+    assert "this locale cannot spell the path" in forecaster("check", **options).stderr

@@ -126,3 +126,19 @@ def test_a_file_that_cannot_be_read_says_why(file):
     assert refusal(file, "") == "sites: is required: add it"
     file.write_bytes(SETTINGS.encode("cp1252"))
     assert "line 6 is not UTF-8" in refusal(file)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("a = " + "[" * 5000 + "]" * 5000, "nested"),
+        ("a = " + "{ a = " * 5000 + "1" + " }" * 5000, "nested"),
+        ("[training.recipes" + ".a" * 900 + "]", "nested"),
+        ("a = " + "9" * 5000, "thousands of digits"),
+    ],
+    ids=["lists", "tables", "dots", "digits"],
+)
+def test_toml_that_would_exhaust_python(tmp_path, text, cause):
+    (tmp_path / "a.toml").write_text(text)
+    with pytest.raises(ConfigError, match=cause):
+        load_config(tmp_path / "a.toml")

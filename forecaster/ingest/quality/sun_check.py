@@ -99,8 +99,9 @@ def _readings(read_as: ReadAs | SourceSettings | None, site: Site, time: int) ->
         labelled = [ReadAs(label, unit=watts) for label in ("end", "start", "centre")]
         return [*labelled, *(ReadAs(zone=zone, unit=watts) for zone in zones)]
     given = read_as.model_dump(include={"label", "timezone", "units"})
-    zone = ZoneInfo(given["timezone"]) if given.get("timezone") else None
-    unit = unit_for("ghi", given["units"].get("ghi", watts.name)) if "units" in given else None
+    stated = given.get("timezone") or ("UTC" if read_as.kind == "netcdf" else None)
+    zone = ZoneInfo(stated) if stated else None
+    unit = unit_for("ghi", given["units"].get("ghi", watts.name)) if "label" in given else None
     return [ReadAs(given.get("label"), zone, unit)]
 
 

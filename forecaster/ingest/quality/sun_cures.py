@@ -168,4 +168,6 @@ def _likely_zones(site: Site, times: Times) -> tuple[list[str], list[str]]:
     local = [site.timezone] * named + [zone for zone in sorted(_REGIONAL, key=distance) if distance(zone) < 20][:2]
     east = standard_offset(ZoneInfo(local[0]), int(times[0])) / HOUR if local else round(site.longitude / 15)
     standard = [f"Etc/GMT{-int(east):+}"] if east and east == int(east) else []
+    if local and not np.ptp(_offsets(ZoneInfo(local[0]), times[0] + 91 * DAY * np.arange(4))):
+        standard = []
     return [*local[:1], *standard, "UTC"], local[1:]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecaster.config.sources.tables import NwpTableSettings, TableFileSettings
+from forecaster.config.writing import toml
 from forecaster.core.arrays import Floats
 from forecaster.core.units import Unit, find_unit
 from forecaster.core.variables import RADIATION, VARIABLES, unit_for
@@ -20,6 +21,8 @@ _HEIGHTS["wind_direction"] = 10
 """The metres at which each is measured as a standard."""
 _ALOFT = 10
 """So many metres from that height, a sensor loses to one with a vaguer name. A judgement, not tuned."""
+_LIT, _ROWS_THAT_SHOW, _APART = 100, 6, 0.15
+"""Two sensors disagree if, over so many rows above so many W/m², their sums are this share apart. Also judgements."""
 
 
 def stated_unit(table: Table, index: int) -> Unit | str | None:
@@ -88,7 +91,28 @@ class Candidates:
                     return other
                 if own == "sample" and meaning(names[other]).vague <= meaning(names[first]).vague:
                     return other
+        for other in others:
+            if variable == "ghi" and not self.settings.columns and order(other) == order(first):
+                self._check_agreement(first, other)
         return first
+
+    def _check_agreement(self, first: int, other: int) -> None:
+        """Two level sensors agree. If they do not, one is tilted or broken, and the headings do not say which."""
+        units = [stated_unit(self.table, index) for index in (first, other)]
+        if units[0] != units[1] or statistic_of(self.table, first) != statistic_of(self.table, other):
+            return
+        values = np.array([self.first_values(first), self.first_values(other)])
+        # A sensor that is silent throughout counts as dark, and one that misses some rows does not.
+        values[~(values > -50).any(axis=1)] = 0
+        values = values[:, (values > -50).all(axis=0)]
+        unit = units[0] if isinstance(units[0], Unit) else None
+        watts = 1 if unit is None else unit.scale / (max(self.step, 1) if unit.total else 1)
+        lit = values[:, values.max(axis=0) * watts > _LIT]
+        sums = lit.sum(axis=1)
+        if lit.shape[1] >= _ROWS_THAT_SHOW and (apart := np.ptp(sums) / sums.max()) > _APART:
+            one, two = (self.table.header.names[index] for index in (first, other))
+            cause = f"{self.table.name}: {one!r} and {two!r} could each be ghi, and differ by {apart:.0%}"
+            raise Unsettled(cause, "columns", f"to the level and sound one, like {toml({'ghi': one})}")
 
     def fault(self, index: int, variable: str) -> str | None:
         """Say what a column holds, if that is not the variable over each row."""
@@ -100,9 +124,9 @@ class Candidates:
             return "a sum of samples"
         if variable not in (*RADIATION, "precipitation"):
             return None
-        return RUNNING if self.is_running(index, variable, lambda: self.first_values(index)) else None
+        return RUNNING if self.is_running(index, variable, self.first_values(index)) else None
 
-    def is_running(self, index: int, variable: str, values: Callable[[], Floats]) -> bool:
+    def is_running(self, index: int, variable: str, values: Floats) -> bool:
         heading, settings = self.table.header.names[index], self.settings
         if not self.step or (isinstance(settings, NwpTableSettings) and (settings.averaging or variable != "ghi")):
             return False
@@ -110,16 +134,13 @@ class Candidates:
         if variable in settings.units:
             unit = unit_for(variable, settings.units[variable])
         most = None
-        if variable in RADIATION:
-            if isinstance(unit, Unit) and not unit.total:
-                return False
-            if not isinstance(unit, Unit) and not meaning(heading).total:
-                return False
+        if variable not in RADIATION:
+            is_amount = heading != variable
+        elif is_amount := unit.total if isinstance(unit, Unit) else meaning(heading).total:
             most = VARIABLES[variable].high * self.step / unit.scale if isinstance(unit, Unit) else np.inf
-        elif heading == variable:
-            return False
-        given = values()
-        return statistics.is_of_the_day(heading, given, self.step) or statistics.runs_up(given, self.step, most)
+        if is_amount and statistics.is_of_the_day(heading, values, self.step):
+            return True
+        return statistics.runs_up(values, self.step, most, is_amount)
 
     def running_total(self, index: int) -> Unsettled:
         cause = f"{self.table.name}: {self.table.header.names[index]!r} is {RUNNING}, which runs up through the"

@@ -12,8 +12,8 @@ from forecaster.core.units import Unit, units_of
 from forecaster.core.variables import VARIABLES, unit_for
 from forecaster.sources.tabular.base import Table, Unsettled
 from forecaster.sources.tabular.candidates import Candidates, stated_unit
-from forecaster.sources.tabular.headings import meaning, roles
-from forecaster.sources.tabular.numbers import is_text
+from forecaster.sources.tabular.headings import meaning, roles, words
+from forecaster.sources.tabular.numbers import is_compass, is_text
 from forecaster.sources.tabular.timing import column_index
 
 _ALWAYS_MISSING = (-99999, -9999.99, -9999.9, -9999, -7999, -6999, -999.99, -999.9, -999)
@@ -90,6 +90,10 @@ def choose_columns(candidates: Candidates, timed: Collection[int]) -> list[Colum
     numeric = [index for index in free if not is_text(cells[index])]
     # A known variable stays one even if its first cells are all words: they are reported, and later ones read.
     known = candidates.best([i for i in free if i in numeric or meaning(names[i]).rank < 2])
+    # Davis heads the wind's direction only "Dir".
+    points = (i for i in free if words(names[i]) in (["dir"], ["direction"]) and is_compass(cells[i]))
+    if "wind_direction" not in known and (index := next(points, None)) is not None:
+        known["wind_direction"] = index
     if settings.columns:
         chosen = {
             variable: known[variable]

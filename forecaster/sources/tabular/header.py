@@ -45,8 +45,10 @@ def make_header(names: list[str], above: Sequence[Row], below: Sequence[Row], di
     is_indented = spaced and not upper[0] and sum(map(bool, upper)) > 1
     if is_indented or (above and len(above[-1]) > 2 and _says_more(_joined(upper, names), headings)):
         headings = _joined(upper, names)
-    elif below and not _is_units(below[0]) and _says_more(wrapped := _joined(names, _padded(below[0], width)), names):
-        headings, below = wrapped, below[1:]
+    elif below and not _is_units(below[0]):
+        wrapped = _joined(names, _padded(below[0], width))
+        if _says_more(wrapped, names) or (not any(processing) and _tells_apart(wrapped, headings, names)):
+            headings, below = wrapped, below[1:]
     return Header(_numbered(headings), _units(below, width), dialect, dict(enumerate(processing)))
 
 
@@ -81,6 +83,11 @@ def _joined(upper: Row, lower: Row) -> list[str]:
 def _says_more(joined: Row, alone: Row) -> bool:
     """Tell the other line of the headings from a title or the names of devices: it completes a variable's name."""
     return bool({meaning(name).variable for name in joined} - {None, *(meaning(name).variable for name in alone)})
+
+
+def _tells_apart(joined: Row, headings: Row, names: Row) -> bool:
+    """Tell a second line that parts Temp over In from Temp over Out, where no device's name has done so."""
+    return headings == names and len(set(joined)) > len(set(names)) and any(meaning(name).variable for name in joined)
 
 
 def _under_devices(names: list[str], above: Sequence[Row]) -> list[str]:

@@ -26,7 +26,7 @@ _ROLES = {
     "minute": "minute min mn minuto",
     "second": "second sec",
     "series": "station stationname stationid stationsid stn site sitename siteid sensor sensorid device deviceid "
-    "stationno stationnumber location plant member model wbanno",
+    "stationno stationnumber bureauofmeteorologystationnumber location plant member model wbanno",
     "bookkeeping": "index indexlevel0 id row record recordno recnbr rn no nr n unnamed0 latitude longitude lat lon "
     "elevation altitude lead leadtime step utcoffset",
 }
@@ -43,7 +43,7 @@ _ZONE_WORDS = {"utc", "gmt", "local", "lst", "est", "cst", "mst", "pst", "akst",
 _BRACKETS = re.compile(r"\((?:[^()]|\([^()]*\))*\)|\[[^\]]*\]")
 _DETAIL = re.compile(
     r"avg|ave|mean|average|averaged|smp|sample|wvt|inst|instantaneous|tot|at|in|over|minute|hourly|daily|horaria|"
-    r"horario|\d|\d+m|measured|observed|prevailing|"
+    r"horario|mittel|mittelwert|media|promedio|moyenne|\d|\d+m|measured|observed|prevailing|"
     r"sensor|pyranometer|psp|[cs]mp?\d+|sr\d+|li|200r?|vent|cor|outdoor|outside|gr|weather|"
     r"(?:met|wms|station|pyr)\d*|0\d"
 )

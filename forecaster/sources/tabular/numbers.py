@@ -38,6 +38,14 @@ def _compass_degrees(text: str) -> float | None:
     return _COMPASS.get(re.sub(r"(?<=[nsew])(?:orth|outh|ast|est)|[ -]", "", text.lower()))
 
 
+def is_compass(cells: pa.Array) -> bool:
+    """Tell a column of compass points from one of flags, which may be N or E too."""
+    filled = [
+        cell for cell in pc.unique(cells).to_pylist()[:50] if isinstance(cell, str) and cell.lower() not in ABSENT
+    ]
+    return any(len(cell) > 1 for cell in filled) and all(_compass_degrees(cell) is not None for cell in filled)
+
+
 def is_text(cells: pa.Array) -> bool:
     """Tell a column of words from one of numbers, which may have words in it where a sensor failed."""
     if not pa.types.is_string(cells.type):

@@ -138,7 +138,7 @@ class Parser:
             block.columns[column.index], column.heading, column.variable == "wind_direction"
         )
         # The first rows may all be of one night, and `columns` may name any column.
-        in_order = partial(self._oldest_first, block, column.index)
+        in_order = given[::-1] if self._newest_first else given
         if column.variable == "ghi" and self.candidates.is_running(column.index, "ghi", in_order):
             raise self.candidates.running_total(column.index)
         for code, meant in self.table.header.dialect.codes.get(column.heading, {}).items():

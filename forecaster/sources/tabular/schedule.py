@@ -58,6 +58,8 @@ class Schedule:
     ) -> None:
         self._table, self._timing, self._reader, self._settings, self._around = table, timing, reader, settings, around
         self._order = settings.date_order or timing.date_order or reader.order()
+        if self._order:
+            reader.check_order(self._order)
         self.used_clock_zone = False
         self.zone: tzinfo | None = None
         """That in which the stamps were read, unless they carry their own."""

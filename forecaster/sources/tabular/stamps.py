@@ -200,6 +200,15 @@ class StampReader:
         wall += stamps.clock.clip(0)
         return wall, real, stamps.clock == _NO_CLOCK
 
+    def check_order(self, order: str) -> None:
+        """Refuse an order that many dates belie, if another fits them all: the rest would be read as other days."""
+        dates = [found for found in self._dates if found.needs_order and found.day_by_order]
+        strays = [found.text.strip() for found in dates if order not in found.day_by_order]
+        for other in ("dmy", "mdy") if len(strays) > 2 else ():
+            if all(other in found.day_by_order for found in dates):
+                cause = f"{self._name}: {len(strays)} dates like {strays[0]!r} are not in the order {order}"
+                raise Unsettled(cause, "date_order", f'to "{other}"')
+
     def order(self) -> DateOrder | None:
         """Return the one order that fits the dates seen, or None if they need none."""
         dates = [found for found in self._dates if found.needs_order and found.day_by_order]

@@ -13,10 +13,10 @@ Statistic = Literal["mean", "total", "sample", "maximum", "minimum", "spread", "
 _SPELLINGS: dict[Statistic, str] = {
     "time of an extreme": "tmx tmn",
     "spread": "std stdev stddev sdev deviation sigma spread variance uncertainty",
-    "maximum": "max maximum maxima hi high peak",
-    "minimum": "min minimum minima lo low",
-    "sample": "smp smm sample inst instantaneous",
-    "mean": "avg ave average averaged mean wvc wvt",
+    "maximum": "max maximum maxima maximo maximal hi high peak",
+    "minimum": "min minimum minima minimo minimal lo low",
+    "sample": "smp smm sample inst instantaneous momentanwert instantanea",
+    "mean": "avg ave average averaged mean wvc wvt mittel mittelwert media promedio moyenne",
     "total": "tot total sum",
 }
 """The first that a heading names counts: a mean of maxima is no mean."""
@@ -55,14 +55,21 @@ def is_of_the_day(heading: str, values: Floats, step: float) -> bool:
     return bool((np.diff(values) < 0).sum() <= 2 + 2 * len(values) * step / DAY)
 
 
-def runs_up(values: Floats, step: float, most: float | None) -> bool:
-    """Tell a running total, oldest first, from a clear morning. `most` is the radiation that a row can hold, if any."""
+def runs_up(values: Floats, step: float, most: float | None, is_amount: bool) -> bool:
+    """Tell a running total, oldest first, from a clear morning or a stuck sensor.
+
+    `most` is the radiation that a row can hold, if any. A column that is not headed as an amount needs more proof.
+    """
     values = values[values >= 0]
     change = np.diff(values)
     rises, falls = int((change > 0).sum()), int((change < 0).sum())
     resets = int(((change < 0) & (values[1:] <= _RESET * values[:-1])).sum())
     if rises < 3 * max(falls, 1) or falls - resets > rises // 50:
         return False
-    moves = np.flatnonzero(np.concatenate([[True], (change != 0) | (values[1:] == 0), [True]]))
+    # A sensor's offset also stays the same all night, but is small.
+    moves = np.flatnonzero(np.concatenate([[True], (change != 0) | (values[1:] <= _RESET * values.max()), [True]]))
     held = int(np.diff(moves).max()) - 1
-    return (held >= 3 and held * step >= _NIGHT) or (most is not None and (resets >= 2 or values.max() > most))
+    rests = held >= 3 and held * step >= _NIGHT
+    if not is_amount:
+        return rests and resets > 0
+    return rests or (most is not None and (resets >= 2 or values.max() > most))

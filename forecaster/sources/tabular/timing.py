@@ -270,6 +270,8 @@ def find_timing(table: Table, given: Sequence[str], time_format: str | None = No
         suspect = next((index for index in range(len(names)) if timed[index]), 0)
         example = "".join(_examples(table, suspect)[:1])[:40]
         cause = f"{table.name}: no column holds dates ({names[suspect]!r} begins with {example!r})"
+        if parts[suspect] in ("stamp", "date") and re.search(r"\d", example):
+            raise Undated(cause, "time_format", 'to their form, like "%H:%M %d/%m/%Y", or `time` to other columns')
         cure = "to the heading of the stamps, or those of their parts, and `time_format` if their form is unusual"
         raise Undated(cause, "time", cure)
     examples = time.stamps({index: table.sample.columns[index][:50] for index in time.indices}).to_pylist()
