@@ -73,7 +73,7 @@ tests:
               summary: A source of mesa fails or is overdue.
               runbook_url: docs/operations.md#forecasterstaledata
 
-  - name: a model that was set aside is one alert
+  - name: a model that was demoted is one alert
     interval: 1m
     input_series:
       - {series: 'forecaster_problems{site="mesa", topic="fallback"}', values: 1x400}
@@ -84,7 +84,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, site: mesa, topic: fallback}
             exp_annotations:
-              summary: A model of mesa is unusable, fails or was set aside.
+              summary: A model of mesa is unusable, fails or was demoted.
               runbook_url: docs/operations.md#forecasterfallback
 
   - name: a damaged model, with another in its place
@@ -98,7 +98,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, site: mesa, topic: model}
             exp_annotations:
-              summary: A model of mesa is unusable, fails or was set aside.
+              summary: A model of mesa is unusable, fails or was demoted.
               runbook_url: docs/operations.md#forecasterfallback
 
   - name: a new site
@@ -219,3 +219,25 @@ tests:
               summary: A job of mesa keeps failing.
               runbook_url: docs/operations.md#forecasterjobfailed
       - {eval_time: 45m, alertname: ForecasterJobFailed, exp_alerts: []}
+
+  - name: a finding of the sun check, and settings that no retrain mends
+    interval: 1m
+    input_series:
+      - {series: 'forecaster_problems{site="mesa", topic="sun"}', values: 1x40}
+      - {series: 'forecaster_problems{site="mesa", topic="settings"}', values: 1x40}
+      - {series: 'forecaster_problems{site="retrained", topic="settings"}', values: 1x10 stale}
+    alert_rule_test:
+      - eval_time: 11m
+        alertname: ForecasterSunMismatch
+        exp_alerts:
+          - exp_labels: {severity: warning, site: mesa, topic: sun}
+            exp_annotations:
+              summary: The radiation of mesa disagrees with the sun.
+              runbook_url: docs/operations.md#forecastersunmismatch
+      - eval_time: 31m
+        alertname: ForecasterSettings
+        exp_alerts:
+          - exp_labels: {severity: warning, site: mesa, topic: settings}
+            exp_annotations:
+              summary: The settings of mesa were refused, or do not fit its model or its rows.
+              runbook_url: docs/operations.md#forecastersettings

@@ -26,12 +26,29 @@ groups:
           summary: "A source of {{ $labels.site }} fails or is overdue."
           runbook_url: docs/operations.md#forecasterstaledata
 
+      - alert: ForecasterSunMismatch
+        expr: forecaster_problems{topic="sun"} > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The radiation of {{ $labels.site }} disagrees with the sun."
+          runbook_url: docs/operations.md#forecastersunmismatch
+
+      # Long enough for the retrain that an edit starts to end the problem by itself.
+      - alert: ForecasterSettings
+        expr: forecaster_problems{topic="settings"} > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "The settings of {{ $labels.site }} were refused, or do not fit its model or its rows."
+          runbook_url: docs/operations.md#forecastersettings
+
       - alert: ForecasterFallback
         expr: forecaster_problems{topic=~"model|fallback"} > 0
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "A model of {{ $labels.site }} is unusable, fails or was set aside."
+          summary: "A model of {{ $labels.site }} is unusable, fails or was demoted."
           runbook_url: docs/operations.md#forecasterfallback
 
       # Normal at a new site, so `forecaster status` asks nothing of anyone.

@@ -18,9 +18,11 @@ from forecaster.cli import (
     init,
     inspect,
     models,
+    rename,
     retrain,
     run,
     status,
+    withdraw,
 )
 from forecaster.core.errors import ForecasterError, InputError
 
@@ -42,6 +44,7 @@ for command in (
     status.status,
     ingest.ingest,
     ingest.backfill,
+    withdraw.withdraw,
     forecast.forecast,
     retrain.retrain,
     backtest.backtest,
@@ -51,6 +54,7 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(models.app, name="models")
+app.add_typer(rename.app, name="rename")
 
 
 @app.callback()

@@ -87,9 +87,10 @@ def show(
             manifest, _files = registry.read(store, entry)
         decisions = registry.decisions(store, chosen.name, entry.version)
         standing = _standing(entry, registry.champion(store, chosen.name))
+        trained_under = registry.trained_under(store, entry)
     if as_json:
         record = {"version": entry.version, "standing": standing, "decisions": [asdict(d) for d in decisions]}
-        print(json.dumps(_with_iso_times(record | manifest.model_dump()), indent=2))
+        print(json.dumps(_with_iso_times(record | manifest.model_dump()) | {"trained_under": trained_under}, indent=2))
         return
     print(f"Model {entry.version} of {entry.site}: {standing}")
     print(f"Fitted on {_data_range(entry)} at {entry.effort} effort, and stored at {iso(entry.created)}.")

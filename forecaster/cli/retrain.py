@@ -12,7 +12,7 @@ import typer
 
 from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption, progress_bar
 from forecaster.cli.text import printable
-from forecaster.core.errors import ForecasterError
+from forecaster.core.errors import ForecasterError, InputError
 from forecaster.core.progress import Progress
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def retrain(
     """Train a challenger, and promote it if it earns that. The daemon does the work, if one is running."""
     from forecaster.config import load_config
     from forecaster.daemon.lock import running
-    from forecaster.store import requests
+    from forecaster.store import daemon_settings, requests
     from forecaster.store.database import Store
     from forecaster.targets import targets_of
 
@@ -50,6 +50,8 @@ def retrain(
     level = effort.value if effort else settings.retrain.effort
     with Store(settings.state_dir) as store:
         daemon = running(settings.state_dir)
+        if daemon and not all(daemon_settings.are(store, settings, chosen) for chosen in sites):
+            raise InputError(f"{daemon_settings.OLDER}. It would train with its own")
         if not daemon and not no_wait:
             _ingest(store, settings, sites)
         now = int(time.time())
@@ -97,7 +99,7 @@ def _train_here(store: Store, config: Config, ids: list[int]) -> None:
 
     try:
         # A site that another process is training is passed over, and its turn comes later.
-        while any(request.finished is None for request in run_requests(config, ids, int(time.time()))):
+        while any(request.finished is None for request in run_requests(config, ids, int(time.time()), time.time)):
             time.sleep(4 * _POLL_SECONDS)
     except KeyboardInterrupt:
         for request in _unfinished(store, ids):

@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import Iterator
 from dataclasses import asdict
+from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -21,29 +22,39 @@ _TIMES = {
 }
 
 
+class TopicOption(StrEnum):
+    sun = "sun"
+    settings = "settings"
+    drift = "drift"
+
+
 def status(
     config: ConfigOption = DEFAULT_CONFIG,
     site: SiteOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    acknowledge: Annotated[
+        list[TopicOption] | None, typer.Option(help="Accept what stands of this topic, so that it needs nobody.")
+    ] = None,
     acknowledge_drift: Annotated[
-        bool, typer.Option("--acknowledge-drift", help="Accept the drift alarms that stand, so that they need nobody.")
+        bool, typer.Option("--acknowledge-drift", help="The same as `--acknowledge drift`.")
     ] = False,
 ) -> None:
     """Show how each site is doing. The exit status is 1 when something needs a person."""
     from forecaster.config import load_config
     from forecaster.daemon.lock import running
-    from forecaster.pipeline.status import site_status
-    from forecaster.store import verification
+    from forecaster.pipeline import status as report
     from forecaster.store.database import FILE_NAME, Store
 
     settings = load_config(config)
     sites, now = settings.select(site), int(time.time())
     # Looking must not create a store: one made by root would lock the daemon's user out.
     with Store(settings.state_dir, in_memory=not (settings.state_dir / FILE_NAME).exists()) as store:
-        for chosen in sites if acknowledge_drift else ():
-            verification.acknowledge_drift(store, chosen.name)
-        statuses = [site_status(store, settings, chosen, now) for chosen in sites]
-    daemon, healthy = running(settings.state_dir), not any(found.problems for found in statuses)
+        for chosen in sites:
+            for topic in [*(acknowledge or ()), *([TopicOption.drift] if acknowledge_drift else ())]:
+                report.acknowledge(store, settings, chosen, topic)
+        daemon = running(settings.state_dir)
+        statuses = [report.site_status(store, settings, chosen, now, daemon=daemon) for chosen in sites]
+    healthy = not any(found.problems for found in statuses)
     if as_json:
         records = [asdict(found, dict_factory=_with_iso_times) for found in statuses]
         print(json.dumps({"time": iso(now), "ok": healthy, "daemon_running": daemon, "sites": records}, indent=2))
@@ -91,4 +102,5 @@ def _rows(found: SiteStatus, now: int) -> Iterator[tuple[str, str]]:
     if box := found.outbox:
         trouble = f"; {box.error}" if box.error else ""
         yield "outbox", f"{box.waiting} points waiting, {box.refused} refused, {box.dropped} dropped{trouble}"
+    yield from ((finding.topic, f"acknowledged: {finding.message}") for finding in found.acknowledged)
     yield from ((f"! {problem.topic}", problem.message) for problem in found.problems)

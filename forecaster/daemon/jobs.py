@@ -14,6 +14,7 @@ from forecaster.core.errors import ForecasterError
 from forecaster.daemon.heartbeat import Heartbeat
 from forecaster.daemon.outcomes import Outcomes
 from forecaster.daemon.training import Training
+from forecaster.ingest.late import worth_waiting
 from forecaster.ingest.read import share_downloads
 from forecaster.ingest.refresh import refresh
 from forecaster.lifecycle.champion import Champions
@@ -81,8 +82,11 @@ class Jobs:
         issues = {site.name: self._run("issue", site, self._issue) for site in self._each(sites, "issue")}
         return {name: issued for name, issued in issues.items() if issued}
 
-    def cycle(self, sites: Sites = None) -> dict[str, Issue]:
-        """Ingest and issue. Each site waits for its own sources only, and for no longer than `ingest_wait`."""
+    def cycle(self, sites: Sites = None, *, patient: bool = False) -> dict[str, Issue]:
+        """Ingest and issue. Each site waits for its own sources only, and for no longer than `ingest_wait`.
+
+        If `patient`, a site whose rows are due and worth waiting for is left out, for the caller to try again.
+        """
         issues: dict[str, Issue] = {}
         waiting: dict[str, tuple[SiteSettings, _Ingest]] = {}
 
@@ -93,7 +97,8 @@ class Jobs:
                     if running.thread.is_alive():
                         log.warning("issuing before the sources have been read", site=site.name)
                     del waiting[site.name]
-                    issues.update(self.issue([site]))
+                    if not (patient and self._awaits_rows(site)):
+                        issues.update(self.issue([site]))
 
         for site in self._each(sites, "issue"):
             waiting[site.name] = (site, self._begin_ingest(site, "issue"))
@@ -181,6 +186,14 @@ class Jobs:
             self._published[site.name] = hour_mark(now)
         if report.failed:
             raise ForecasterError(report.failure)
+
+    def _awaits_rows(self, site: SiteSettings) -> bool:
+        now = int(self.clock())
+        try:
+            with Store(self.config.state_dir) as store:
+                return worth_waiting(store, self.config, site, hour_mark(now), HOUR, now)
+        except Exception:  # The issue meets the same fault, and reports it.
+            return False
 
     def _issue(self, store: Store, site: SiteSettings, now: int) -> Issue:
         issued = issue(store, self.config, site, now, self._champions)

@@ -19,6 +19,7 @@ from forecaster.daemon.jobs import Jobs
 
 TICK = 5.0
 RETRY_ISSUE = MINUTE
+"""After a failure, or while rows are awaited."""
 
 
 class _Tick(BaseTrigger):
@@ -51,7 +52,7 @@ class Schedule:
         self._issued: dict[str, int] = {}
         self._resting: dict[str, range] = {}
         self._ingested = self._ingest_slot()
-        self._to_verify, self._to_retrain = _Owed(), _Owed()
+        self._to_ingest, self._to_verify, self._to_retrain = _Owed(), _Owed(), _Owed()
         self._ticks = {
             "issue": self._issue,
             "deliver": self._deliver,
@@ -82,6 +83,11 @@ class Schedule:
             if job.id in names or not names:
                 job.modify(next_run_time=datetime.now(UTC))
 
+    def reloaded(self) -> None:
+        """Read the sources under the new settings at once, and then see whether those call for a retrain."""
+        self._to_ingest.add(self.jobs.config.sites)
+        self.wake()
+
     def _run(self, name: str, tick: Callable[[], None]) -> None:
         tick()
         self.jobs.heartbeat.beat(name)
@@ -98,7 +104,7 @@ class Schedule:
         ]
         if not owed:
             return
-        issues = self.jobs.cycle(owed)
+        issues = self.jobs.cycle(owed, patient=True)
         for site in owed:
             if site.name in issues:
                 self._issued[site.name] = int(issues[site.name].forecasts["issued"].iloc[0])
@@ -119,8 +125,10 @@ class Schedule:
     def _ingest(self) -> None:
         before, self._ingested = self._ingested, self._ingest_slot()
         if self._ingested != before and self._ingested[1]:
-            self.jobs.ingest(wait=False)
-            self._to_retrain.add(self.jobs.config.sites)
+            self._to_ingest.add(self.jobs.config.sites)
+        if owed := self._to_ingest.take(self.jobs.config.sites):
+            self.jobs.ingest(owed, wait=False)
+            self._to_retrain.add(owed)
 
     def _verify(self) -> None:
         if owed := self._to_verify.take(self.jobs.config.sites):

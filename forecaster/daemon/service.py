@@ -4,6 +4,7 @@ import io
 import os
 import queue
 import signal
+import sqlite3
 import sys
 import threading
 import time
@@ -73,6 +74,17 @@ class _Daemon:
         self.schedule.start()
         parts.callback(self.schedule.stop)
         self.refusal: str | None = None
+        self._note_settings()
+
+    def _note_settings(self) -> None:
+        from forecaster.store import daemon_settings
+        from forecaster.store.database import Store
+
+        try:
+            with Store(self.jobs.config.state_dir) as store:
+                daemon_settings.note(store, self.jobs.config, self.refusal)
+        except (ForecasterError, OSError, sqlite3.Error) as error:
+            log.error("the settings in force cannot be recorded", why=str(error))
 
     def serve(self, signals: queue.SimpleQueue[int]) -> None:
         log.info("started", sites=len(self.jobs.config.sites), url=self.server.url, pid=os.getpid())
@@ -118,11 +130,13 @@ class _Daemon:
             self.server.reconfigure(config)
         except (ForecasterError, OSError) as error:
             self.refusal = str(error)
+            self._note_settings()
             log.error("the new settings are refused; the old ones stay in force", why=self.refusal)
         else:
             self.refusal = None
             self.jobs.reconfigure(config)
-            self.schedule.wake()
+            self._note_settings()
+            self.schedule.reloaded()
             log.info("settings reloaded", sites=len(config.sites), url=self.server.url)
         self.server.reloaded = self.refusal is None
         self.notifier.ready()

@@ -5,6 +5,7 @@ import pickle
 import signal
 import sys
 import threading
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,10 +23,11 @@ def main() -> None:
         Path("/proc/self/oom_score_adj").write_text("1000")
     configure_logging()
     config, request_ids, now = pickle.load(sys.stdin.buffer)
+    started = time.monotonic()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     from forecaster.lifecycle.retrain import run_requests
 
-    run_requests(config, request_ids, now)
+    run_requests(config, request_ids, now, lambda: now + time.monotonic() - started)
 
 
 if __name__ == "__main__":

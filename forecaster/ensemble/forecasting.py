@@ -21,9 +21,21 @@ from forecaster.features.build import IssueTimes, build
 from forecaster.features.modes import ModeCache
 from forecaster.features.table import Features, Periods
 from forecaster.models import distribution
+from forecaster.models.registry import REFERENCES
 
 _TWILIGHT = 0.25
 """The deviation, in mean W/m², that a period which has begun keeps even after sunset, for dusk and filled gaps."""
+
+
+class MemberFault(ForecasterError):
+    """One member cannot forecast, which need not stop the others."""
+
+    def __init__(self, horizon: str, member: str, version: str, why: str) -> None:
+        super().__init__(horizon, member, version, why)
+        self.horizon, self.member = horizon, member
+
+    def __str__(self) -> str:
+        return "the {} member {} of model {} {}".format(*self.args)
 
 
 @dataclass(frozen=True)
@@ -82,9 +94,12 @@ def predict(model: Model, features: Features) -> Draft:
     for name, member in members.items():
         asked = uncertain & (weights[name].any() or is_reference[name].any())
         if asked.any():
-            predicted = member.predict(features.take(asked))
+            try:
+                predicted = member.predict(features.take(asked))
+            except Exception as error:  # Each member's library has errors of its own.
+                raise MemberFault(features.horizon.name, name, model.version, f"failed: {error!r}") from error
             if not np.isfinite(predicted).all():
-                raise ForecasterError(f"member {name} of model {model.version} gave a value that is not a number")
+                raise MemberFault(features.horizon.name, name, model.version, "gave a value that is not a number")
             quantiles[asked] += weights[name][asked, None] * predicted
             reference[is_reference[name]] = predicted[is_reference[name][asked]]
             means[name] = np.zeros(len(features))
@@ -185,5 +200,7 @@ def _method(model: Model, group: Group) -> str:
         return FALLBACK_PREFIX + "climatology" if model.alone == "nwp" and not group.nwp else str(model.alone)
     if not choice.losses and list(choice.weights) == [choice.reference]:
         return FALLBACK_PREFIX + choice.reference
+    if model.reduced and set(choice.weights) <= set(REFERENCES):
+        return FALLBACK_PREFIX + max(choice.weights, key=choice.weights.__getitem__)
     misses_nwp = not group.nwp and group.horizon.reads_nwp and any(Group.numbered(n).nwp for n in model.choices)
     return "ensemble" + ("" if group.sensor else "-no-sensor") + ("-no-nwp" if misses_nwp else "")

@@ -2,18 +2,19 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
 from forecaster.config.members import MEMBERS
 from forecaster.core.arrays import Floats
+from forecaster.core.clock import DAY
 from forecaster.core.errors import ForecasterError
 from forecaster.core.forecast import NO_MODEL
 from forecaster.core.horizon import HORIZONS
 from forecaster.core.site import Site
 from forecaster.core.target import GHI
-from forecaster.ensemble.calibration import extended, no_corrections
+from forecaster.ensemble.calibration import allowance, extended, no_corrections
 from forecaster.ensemble.choice import Choice, choice_for
 from forecaster.ensemble.groups import Group
 from forecaster.features.spec import FeatureSpec
@@ -59,6 +60,33 @@ class Model:
     dropped: Mapping[str, str] = field(default_factory=dict)
     """Why each member that could not be trained was left out."""
     target: str = GHI.variable
+    reduced: bool = False
+    """It is what is left of a stored model, so a blend of nothing but reference forecasts is a fallback."""
+
+    def without(self, horizon: str, name: str) -> "Model":
+        """Return the model with one member's weight shared among the others."""
+
+        def rest(choice: Choice) -> Choice:
+            weights = {other: weight for other, weight in choice.weights.items() if other != name}
+            shares = {other: weight / sum(weights.values()) for other, weight in weights.items()}
+            return replace(choice, weights=shares or {choice.reference: 1.0})
+
+        others = {other: member for other, member in self.members[horizon].items() if other != name}
+        choices = {n: rest(c) if Group.numbered(n).horizon.name == horizon else c for n, c in self.choices.items()}
+        return replace(self, members={**self.members, horizon: others}, choices=choices, reduced=True)
+
+    def references(self) -> "Model":
+        """Return the fallback that forecasts with this model's fitted reference forecasts."""
+        return replace(
+            self,
+            version=NO_MODEL,
+            spec=replace(self.spec, memd=None),
+            members={horizon: {name: own[name] for name in REFERENCES} for horizon, own in self.members.items()},
+            choices={number: replace(c, weights={c.reference: 1.0}) for number, c in self.choices.items()},
+            corrections=allowance((self.trained_until - self.trained_from) // DAY),
+            alone=None,
+            reduced=True,
+        )
 
     def choice(self, group: Group) -> Choice:
         choice = choice_for(group, self.choices)

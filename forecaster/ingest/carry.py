@@ -117,13 +117,14 @@ def _is_code(rows: Table, name: str, codes: list[str | float], unit: str | None)
     return found
 
 
-def left_behind(store: Store, version: int, meaning: Meaning, others: list[SourceVersion]) -> list[Finding]:
+def left_behind(store: Store, version: SourceVersion, meaning: Meaning, others: list[SourceVersion]) -> list[Finding]:
     """Name the rows of a source's other versions that this one has nothing in place of."""
-    held, found = _times(store, version), []
+    held, found = _times(store, version.id), []
     for other in reversed(others):
         times = _times(store, other.id)
-        # A variable that is no longer read was dropped on purpose.
-        lost = {name: _absent(times[name], held.get(name)) for name in times.keys() & held.keys() or times}
+        # A variable that is no longer read was dropped on purpose, and one of the same origin was carried.
+        names = [name for name in times.keys() & held.keys() or times if other.origin(name) != version.origin(name)]
+        lost = {name: _absent(times[name], held.get(name)) for name in names}
         if lost := {name: absent for name, absent in lost.items() if len(absent)}:
             moments = np.unique(np.concatenate(list(lost.values())))
             before = _meaning_of(other, meaning)
@@ -133,19 +134,19 @@ def left_behind(store: Store, version: int, meaning: Meaning, others: list[Sourc
                 f"{', '.join(sorted(lost))} from {iso(moments[0])} to {iso(moments[-1])} are out of use: "
                 "have the source read them again, or change the setting back"
             )
-            found.append(Finding(f"left behind {other.id} {version}", "settings", message))
+            found.append(Finding(f"left behind {other.id} {version.id}", "settings", message))
             held |= {name: np.union1d(held.get(name, absent), absent) for name, absent in lost.items()}
     return found
 
 
 def _times(store: Store, version: int) -> dict[str, Times]:
-    """Return, in order, the times of the rows that hold each variable, be the value missing or not."""
+    """Return, in order, the times of the rows that hold a value of each variable."""
     times: dict[str, list[Times]] = {}
     for block in source_rows.blocks(store, version):
         for packed in source_rows.load(store, version, block, block):
             rows = unpack(packed)
-            for name in rows.values:
-                times.setdefault(name, []).append(np.unique(rows.time))
+            for name, column in rows.values.items():
+                times.setdefault(name, []).append(np.unique(rows.time[~np.isnan(column)]))
     return {name: np.unique(np.concatenate(parts)) for name, parts in times.items()}
 
 

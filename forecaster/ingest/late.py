@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from forecaster.config.settings import SiteSettings
+from forecaster.config.settings import Config, SiteSettings
 from forecaster.core import sun
-from forecaster.core.clock import HOUR
+from forecaster.core.clock import HOUR, MINUTE
 from forecaster.core.step import DAYLIGHT
 from forecaster.ingest.rows import OBSERVED, load_rows
-from forecaster.store import source_state
+from forecaster.store import forecasts, source_state
 from forecaster.store.database import Store
 from forecaster.store.source_state import BLOCK
 from forecaster.targets import targets_of
@@ -15,6 +15,8 @@ from forecaster.targets import targets_of
 _OUTAGE = 3 * HOUR
 """A source that is further behind is down, and not late."""
 _ROWS_FOR_A_CADENCE = 8
+_LAST_CHANCE = 2 * MINUTE
+"""Before the next issue, by when the wait is over whatever the settings say."""
 _NEGLIGIBLE = 0.25
 """The share of the newest period that may be missing; a judgement."""
 
@@ -36,3 +38,14 @@ def lateness(store: Store, site: SiteSettings, mark: int, period: int, issue_aft
         if len(ends) > 1 and (cadence := int(np.median(np.diff(ends)))) <= HOUR and due - ends[-1] <= _OUTAGE:
             late[source.id] = bool((due - ends[-1]) // cadence * cadence > _NEGLIGIBLE * period)
     return late
+
+
+def worth_waiting(store: Store, config: Config, site: SiteSettings, mark: int, period: int, now: int) -> bool:
+    """Tell whether the issue at `mark` should be put off for rows that are due. A backup is not waited for."""
+    schedule = config.schedule
+    if now - mark >= min(schedule.issue_after + schedule.wait_for_rows, period - _LAST_CHANCE):
+        return False
+    if forecasts.latest_issue(store, site.name, before=mark + 1) == mark:
+        return False
+    late = lateness(store, site, mark, period, schedule.issue_after)
+    return any(late.get(source.id) for source in site.sources if not source.backup)

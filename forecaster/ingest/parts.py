@@ -6,7 +6,6 @@ from pathlib import Path
 
 from forecaster.config.settings import SiteSettings
 from forecaster.core.clock import HINDSIGHT
-from forecaster.core.errors import InputError
 from forecaster.ingest.rows import OBSERVED, merge, pack, unpack
 from forecaster.store import source_rows, source_state, source_versions
 from forecaster.store.database import Store
@@ -58,10 +57,7 @@ def withdraw(
                         source_rows.save(store, version, block, source_state.part_id(store, version, name), left)
                         source_state.mark_pending(store, version, block)
                         source_state.read_again(store, version, name)
-        if not max(counts):
-            what = f"from {file}" if file else "in that period"
-            raise InputError(f"{site.name}/{source} has no stored rows {what}")
-        if for_real:
+        if for_real and max(counts):
             source_versions.note_withdrawal(store, site.name, source, first, last)
     return Withdrawal(max(counts), first, last)
 

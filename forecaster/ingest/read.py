@@ -4,7 +4,7 @@ numpy, pandas and pvlib take about a second to import, so they wait until there 
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -228,7 +228,7 @@ class _Reader:
         self.report.rows += staged.commit(self.store, self.version, offered.name, state)
         self.report.rejected += rejected
         if rejected:
-            self.log.warning("rows set aside", part=offered.name, rows=rejected, why=reasons[:_REASONS_SHOWN])
+            self.log.warning("rows rejected", part=offered.name, rows=rejected, why=reasons[:_REASONS_SHOWN])
 
     def finish(self, progress: Progress) -> list[tuple[int, int]]:
         """Derive hours from the rows, and put this version of the source to use. Return the stretches that changed."""
@@ -259,7 +259,7 @@ class _Reader:
         reaches_back = len(pending) > 2 or min(pending, default=_LATEST) < self.now // BLOCK - 1
         self._check_sun(derived_for, bool(changed), reaches_back)
         if others and (joins or (reaches_back and findings.standing(store, site.name, f"rows {version}"))):
-            self._name_left_behind(others)
+            self._name_left_behind(own if own.origins is not None else replace(own, origins=origins), others)
         if joins:
             with store.transaction():
                 source_versions.note_carried(store, version, origins)
@@ -281,10 +281,10 @@ class _Reader:
             findings.record(self.store, self.site.name, f"sun {self.version}", found)
             source_state.note_sun_check(self.store, self.version, self.now, settings)
 
-    def _name_left_behind(self, others: list[SourceVersion]) -> None:
+    def _name_left_behind(self, own: SourceVersion, others: list[SourceVersion]) -> None:
         from forecaster.ingest.carry import left_behind
 
-        found = left_behind(self.store, self.version, self.meaning, others)
+        found = left_behind(self.store, own, self.meaning, others)
         findings.record(self.store, self.site.name, f"rows {self.version}", found)
         for finding in found:
             self.log.warning("rows are out of use", why=finding.message)

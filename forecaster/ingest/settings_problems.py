@@ -10,9 +10,8 @@ from forecaster.config.sources.base import SourceSettings
 from forecaster.core.clock import DAY, HOUR, MINUTE
 from forecaster.core.step import HOURS
 from forecaster.store.findings import Finding
+from forecaster.store.source_versions import RUNS
 from forecaster.targets import targets_of
-
-RUNS = "runs"
 
 
 class Gives(NamedTuple):
@@ -27,7 +26,7 @@ class Gives(NamedTuple):
 def settings_problems(config: Config, site: SiteSettings, given: Mapping[str, Gives]) -> list[Finding]:
     """`given` has an entry for each source that has rows, by its name."""
     found = []
-    if len(given) == len(site.sources):
+    if given and len(given) == len(site.sources):
         found += [*_nothing_to_go_on(site, given), *_idle_exclusions(site, given)]
     for variable in (target.variable for target in targets_of(site)):
         sensors = [s for s in site.sources if s.id in given and given[s.id].steps.get(variable, RUNS) != RUNS]
@@ -44,10 +43,10 @@ def _nothing_to_go_on(site: SiteSettings, given: Mapping[str, Gives]) -> Iterato
     wanted = [target.variable for target in targets_of(site)]
     variables = sorted({name for gives in given.values() for name in gives.steps})
     if not set(wanted) & set(variables):
-        cure = f"they give {', '.join(variables)}; name its column in `columns`, or add" if variables else "add"
         yield _finding(
             "nothing to forecast from",
-            f"no source gives {' or '.join(wanted)}, so the forecast ignores the weather: {cure} a source that does",
+            f"no source gives {' or '.join(wanted)}, so the forecast ignores the weather: "
+            f"they give {', '.join(variables)}. Name its column in `columns`, or add a sensor or a weather model",
         )
 
 

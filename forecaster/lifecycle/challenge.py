@@ -54,7 +54,9 @@ def run_challenge(task: Challenge, trials: Executor | None = None) -> Challenger
         progress=part(task.progress, 0.0, 0.95),
     )
     task.progress("judging the challenger", 0.95)
-    return judge_files(pack(model), champion, task.history, task.until)
+    challenger = judge_files(pack(model), champion, task.history, task.until)
+    left_out = "".join(f"; {name} was left out: {why}" for name, why in model.dropped.items())
+    return replace(challenger, reason=challenger.reason + left_out)
 
 
 def judge_files(files: Files, champion: Model | None, history: History, until: int) -> Challenger:
@@ -81,7 +83,11 @@ def _verdict(model: Model, champion: Model | None, history: History, until: int)
         return judge(model, champion, history, until)
     except Exception as error:
         # A champion that loads but cannot forecast must not bar every successor.
-        if champion is None or isinstance(error, MemoryError) or _can_forecast(champion, history, until):
+        if (
+            champion is None
+            or isinstance(error.__cause__ or error, MemoryError)
+            or _can_forecast(champion, history, until)
+        ):
             raise
     verdict = judge(model, None, history, until)
     return replace(verdict, reason=f"{champion.version} cannot forecast, so {verdict.reason}")

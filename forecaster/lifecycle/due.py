@@ -6,7 +6,8 @@ from itertools import takewhile
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY, HOUR
 from forecaster.core.target import GHI, Target
-from forecaster.store import registry, requests, verification
+from forecaster.lifecycle import provenance
+from forecaster.store import findings, registry, requests, verification
 from forecaster.store.database import Store
 from forecaster.store.requests import Cause, Request
 from forecaster.targets import targets_of
@@ -21,12 +22,17 @@ def due(store: Store, config: Config, site: SiteSettings, now: int, target: Targ
     # What a clock that ran ahead left in the future must not hold training back until then.
     attempts = [attempt for attempt in attempts if _ended(attempt) <= now + DAY]
     line = registry.succession(store, key)
+    if _has_new_settings(store, config, site, key):
+        # Only what has been tried since the change holds it back.
+        tried = attempts and attempts[0].cause == "settings" and attempts[0].version is None
+        return None if tried and now < _ended(attempts[0]) + _backoff(attempts) else "settings"
     longest_wait = config.retrain.every if line and line[0].fault is None else 2 * DAY
     if attempts and now < _ended(attempts[0]) + min(_backoff(attempts), longest_wait):
         return None
     if not line:
         return "no model" if _enough_data(store, site, now, target) else None
-    if line[0].fault is not None or (now - line[0].decided >= DAY and registry.failing(store, line[0], now)):
+    fails = registry.failing(store, line[0], now) or findings.standing(store, key, "model")
+    if line[0].fault is not None or (now - line[0].decided >= DAY and fails):
         return "model fault"
     # An operator's rollback or promotion is given as long as a new model would be.
     changed = max(entry.decided for entry in registry.versions(store, key) if entry.standing != "rejected")
@@ -38,6 +44,13 @@ def due(store: Store, config: Config, site: SiteSettings, now: int, target: Targ
     if rested >= config.retrain.cooling_off and any(d.since is not None for d in verification.drift(store, key)):
         return "drift"
     return None
+
+
+def _has_new_settings(store: Store, config: Config, site: SiteSettings, key: str) -> bool:
+    """Tell whether the last promoted model, or else the last rejected one, has been overtaken by an edit."""
+    models = [*registry.succession(store, key), *registry.versions(store, key)]
+    changed = bool(models and provenance.changes(store, site, models[0], config))
+    return changed and not provenance.is_tried(store, config, site, key)
 
 
 def _ended(attempt: Request) -> int:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from forecaster.config import Config, SiteSettings
 from forecaster.core.errors import ForecasterError, InputError
+from forecaster.lifecycle import provenance
 from forecaster.lifecycle.champion import check_place, load
 from forecaster.lifecycle.retrain import admit, judge_here
 from forecaster.store import archive, registry
@@ -82,9 +83,9 @@ def import_model(store: Store, config: Config, site: SiteSettings, path: Path, n
     except ForecasterError as error:
         raise InputError(f"{path} cannot be imported: {error}") from None
     try:
-        challenger = judge_here(store, site, files, now)
+        challenger = judge_here(store, config, site, files, now)
     except (ForecasterError, OSError, sqlite3.Error):
         raise
     except Exception as error:  # Files that load may still hold anything.
         raise InputError(f"{path} cannot be imported: its model does not forecast ({error!r})") from None
-    return admit(store, config, site, challenger, now)
+    return admit(store, config, site, challenger, provenance.record(store, config, site), now)

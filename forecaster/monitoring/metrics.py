@@ -38,7 +38,7 @@ METRICS = {
         ("job_failures_total", _TASK, "Failed runs of the job."),
         ("source_age_seconds", _SOURCE, "Time since the newest observation ended, or since the newest model run."),
         ("source_stale", _SOURCE, "1 if the source is overdue, given its step and delay, or has given nothing yet."),
-        ("source_failing", _SOURCE, "1 if the source cannot be had, or a part of it is set aside."),
+        ("source_failing", _SOURCE, "1 if the source cannot be had, or a part of it is quarantined."),
         ("source_rows", _SOURCE, "Rows in the store."),
         ("source_rejected_rows", _SOURCE, "Rows of its files or downloads that could not be read."),
         ("source_set_aside_parts", _SOURCE, "Files or downloads that are bad, and are not read until they change."),

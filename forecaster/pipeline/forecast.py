@@ -14,6 +14,7 @@ from forecaster.ingest.refresh import refresh
 from forecaster.lifecycle.champion import Champions
 from forecaster.pipeline.issue import issue
 from forecaster.publish.deliver import deliver
+from forecaster.store import forecasts
 from forecaster.store.database import Store
 
 log = structlog.get_logger()
@@ -24,14 +25,17 @@ def forecast_once(config: Config, sites: Sequence[SiteSettings], at: int | None)
     now = int(time.time())
     if at is not None and hour_mark(at) > now:
         raise InputError(f"{iso(at)} has not come yet: a forecast issued for it would stand in the way of the real one")
+    past = at is not None and hour_mark(at) < hour_mark(now)
     share_downloads(config)
     tables, champions = [], Champions()
     with Store(config.state_dir) as store:
         for site in sites:
             refresh(store, config, site, now)
-            issued = issue(store, config, site, now if at is None else at, champions, present=at is None)
+            issued = issue(store, config, site, now if at is None else at, champions, present=not past)
             if not issued.new:
                 log.info("this hour was issued before, and that forecast stands", site=site.name)
+            if forecasts.is_backdated(store, site.name, int(issued.forecasts["issued"].iloc[0])):
+                log.warning("this issue is backdated: it is marked so, and left out of live scores", site=site.name)
             tables.append(issued.forecasts)
         if (delivery := deliver(store, config, now)).error:
             log.warning("the forecast waits in the outbox", error=delivery.error)

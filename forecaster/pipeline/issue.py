@@ -1,5 +1,6 @@
 """Issue one site's forecast for the present hour."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,18 +13,25 @@ from forecaster.core.clock import HOUR, hour_mark, iso
 from forecaster.core.history import History
 from forecaster.core.target import GHI, Target
 from forecaster.ensemble.calibration import Tracker
-from forecaster.ensemble.forecasting import draft, finish
+from forecaster.ensemble.forecasting import MemberFault, draft, finish
 from forecaster.ensemble.model import Model
 from forecaster.features.past import LOOKBACK
 from forecaster.ingest.history import load_history
+from forecaster.ingest.late import lateness
+from forecaster.lifecycle import provenance
 from forecaster.lifecycle.champion import Champions
+from forecaster.models.registry import REFERENCES
 from forecaster.plant.power import PREFIX, power_forecasts
 from forecaster.publish.queue import queue_forecasts
-from forecaster.store import forecasts
+from forecaster.store import findings, forecasts, source_state
 from forecaster.store.database import Store
+from forecaster.store.findings import Finding
 from forecaster.targets import targets_of
 
 log = structlog.get_logger()
+
+_Forecast = tuple[pd.DataFrame, Tracker, pd.DataFrame | None]
+"""The table, calibration after its lesson, and the earlier rows that it has learnt from."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,7 @@ def issue(
     store: Store, config: Config, site: SiteSettings, at: float, champions: Champions, *, present: bool = True
 ) -> Issue:
     """Forecast each of the site's targets from the hour mark of `at`, which is the `present` time or a past one.
+    An issue that is made for a past one is marked as backdated.
 
     Each target's rows are stored and queued in one transaction, and an hour is issued only once. Radiation goes
     first, so that no other target's fault holds it back, and its table is returned.
@@ -52,10 +61,7 @@ def _issue(
     if _is_issued(store, key, now):
         return Issue(forecasts.load(store, key, issued=(now, now)), new=False)
     history = load_history(store, site, now - LOOKBACK, now, target, issue_after=config.schedule.issue_after)
-    model = champions.get(store, site, target)
-    if model and model.trained_until > now:
-        log.warning("the model was trained on later data, so it is not used", site=site.name, issued=iso(now))
-        model = None
+    provenance.adopt(store, config, site, key)
 
     earlier = forecasts.latest_issue(store, key, before=now)
     opens_day = earlier is None or len(set(local_day(np.array([earlier, now]), site.timezone))) > 1
@@ -67,22 +73,33 @@ def _issue(
     in_order = tracker.learnt <= now
     tracker = tracker if in_order else Tracker()
     ended = forecasts.pending(store, key, now) if in_order and tracker.is_due(now) else None
-    try:
-        table, tracker, settled = _forecast(model or Model(site.site), history, now, opens_day, tracker, ended)
-    except Exception:
-        if model is None:
-            raise
-        log.exception("the model failed, so the reference forecast is issued", site=site.name, model=model.version)
-        table, tracker, settled = _forecast(Model(site.site), history, now, opens_day, tracker, None)
-        in_order = False
+    faults: list[Finding] = []
+
+    def attempt(model: Model) -> _Forecast:
+        return _forecast(model, history, now, opens_day, tracker, None if faults else ended)
+
+    table, tracker, settled = _descend(champions.rungs(store, site, target), site, now, attempt, faults)
+    in_order = in_order and not faults
+    power, plant_faults = _power(site, table) if target == GHI else (None, [])
+    late = lateness(store, site, now, HOUR, config.schedule.issue_after) if target == GHI else {}
+    for source in (source for source, is_late in late.items() if is_late):
+        log.warning("issuing without the newest rows, which are due", site=site.name, source=source, issued=iso(now))
 
     with store.transaction():
         if _is_issued(store, key, now):
             return Issue(forecasts.load(store, key, issued=(now, now)), new=False)
         forecasts.save(store, table, target)
-        queue_forecasts(store, config, table, target.prefix)
-        if target == GHI:
-            queue_power(store, config, site, table)
+        queue_forecasts(store, config, table, target.prefix, backdated=not present)
+        if power is not None:
+            queue_forecasts(store, config, power, PREFIX, backdated=not present)
+        if present:
+            findings.record(store, key, "model", faults)
+            findings.record(store, key, "plant", plant_faults)
+            for source, version in source_state.in_use(store, site.name).items():
+                if source in late:
+                    source_state.note_issue(store, version, late[source])
+        else:
+            forecasts.mark_backdated(store, key, now)
         if in_order and settled is not None:
             forecasts.settle(store, key, settled)
         if in_order:
@@ -90,10 +107,34 @@ def _issue(
     return Issue(table, new=True)
 
 
-def queue_power(store: Store, config: Config, site: SiteSettings, table: pd.DataFrame) -> None:
-    """Queue the output that follows from whole issues. Without a plant or InfluxDB, do nothing."""
-    if site.plant is not None and config.influxdb is not None:
-        queue_forecasts(store, config, power_forecasts(site, table), PREFIX)
+def _descend(
+    rungs: Iterable[Model], site: SiteSettings, now: int, attempt: Callable[[Model], _Forecast], faults: list[Finding]
+) -> _Forecast:
+    """Go down one rung at a time: a model, that less the members that fail, the next model, and at last the priors."""
+    for model in rungs:
+        if model.trained_until > now:
+            log.warning("a model was trained on later data, so it is not used", site=site.name, issued=iso(now))
+            continue
+        while True:
+            try:
+                return attempt(model)
+            except Exception as error:  # Whatever it was, the site must still get a forecast.
+                why = str(error) if isinstance(error, MemberFault) else f"model {model.version} failed: {error!r}"
+                log.exception("the forecast goes down a rung", site=site.name, why=why)
+                faults.append(Finding(why, "fallback", f"at the last issue, {why}"))
+                if not isinstance(error, MemberFault) or error.member in REFERENCES:
+                    break
+                model = model.without(error.horizon, error.member)
+    return attempt(Model(site.site))
+
+
+def _power(site: SiteSettings, table: pd.DataFrame) -> tuple[pd.DataFrame | None, list[Finding]]:
+    """Return the plant's output, or why there is none. That must not cost the radiation forecast."""
+    try:
+        return power_forecasts(site, table) if site.plant else None, []
+    except Exception as error:
+        log.exception("the plant model failed, so no power is issued", site=site.name)
+        return None, [Finding("plant", "job", f"the plant model failed, so the last issue has no power: {error!r}")]
 
 
 def _is_issued(store: Store, key: str, hour: int) -> bool:
@@ -102,7 +143,7 @@ def _is_issued(store: Store, key: str, hour: int) -> bool:
 
 def _forecast(
     model: Model, history: History, now: int, opens_day: bool, tracker: Tracker, ended: pd.DataFrame | None
-) -> tuple[pd.DataFrame, Tracker, pd.DataFrame | None]:
+) -> _Forecast:
     tracker = replace(tracker)
     tracker.follow(model.version)
     settled = None if ended is None else ended[tracker.learn(ended, history, now, model.validation_days)]

@@ -9,8 +9,22 @@ from forecaster.core.clock import DAY, HOUR, MINUTE
 from forecaster.core.horizon import steps
 from forecaster.core.step import DAYS, HOURS
 from forecaster.core.verification import Drift, Score
-from forecaster.store import forecasts, jobs, observations, outbox, registry, requests, source_state, verification
+from forecaster.lifecycle import provenance
+from forecaster.pipeline.findings import daemon_problem, standing_findings
+from forecaster.store import (
+    findings,
+    forecasts,
+    jobs,
+    observations,
+    outbox,
+    registry,
+    requests,
+    source_state,
+    verification,
+)
 from forecaster.store.database import Store
+from forecaster.store.findings import Topic
+from forecaster.targets import targets_of
 
 STALE_FORECAST = 2 * HOUR
 STALE_OUTBOX = HOUR
@@ -38,7 +52,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Problem:
-    topic: str
+    topic: Topic
     message: str
 
 
@@ -60,13 +74,16 @@ class SiteStatus:
     """None without InfluxDB."""
     problems: list[Problem] = field(default_factory=list)
     """What needs a person."""
+    acknowledged: list[Problem] = field(default_factory=list)
+    """Findings that stand, and that a person has accepted."""
 
 
-def site_status(store: Store, config: Config, site: SiteSettings, now: int) -> SiteStatus:
+def site_status(store: Store, config: Config, site: SiteSettings, now: int, *, daemon: bool = True) -> SiteStatus:
+    """`daemon` says whether one is running: what the last one recorded of its settings counts only then."""
     status = SiteStatus(
         site.name,
         _sources(store, site, now),
-        registry.champion(store, site.name),
+        next((entry for entry in _fitting(store, site) if entry.fault is None), None),
         # An issue made while the clock ran ahead says nothing about the present.
         forecasts.latest_issue(store, site.name, before=now + 1),
         forecasts.latest_method(store, site.name, before=now + 1),
@@ -77,15 +94,36 @@ def site_status(store: Store, config: Config, site: SiteSettings, now: int) -> S
         verification.acknowledged_drift(store, site.name),
         outbox.summary(store, site.name) if config.influxdb else None,
     )
+    accepted, found = findings.acknowledged(store, site.name), standing_findings(store, config, site)
+    unheeded = daemon_problem(store, config, site) if daemon else None
     problems = [
         *_data_problems(store, status, now),
+        *(Problem(topic, message) for key, topic, message in found if key not in accepted),
+        *([Problem("settings", unheeded)] if unheeded else []),
         *_forecast_problems(status, now),
-        *_model_problems(store, status, now),
+        *_model_problems(store, site, status, now),
         *_score_problems(status),
         *_outbox_problems(status, now),
         *_job_problems(store, status),
     ]
-    return replace(status, problems=problems)
+    acknowledged = [Problem(topic, message) for key, topic, message in found if key in accepted]
+    return replace(status, problems=problems, acknowledged=acknowledged)
+
+
+def acknowledge(store: Store, config: Config, site: SiteSettings, topic: str) -> None:
+    """Accept the findings of a topic as they stand. One that comes later is a problem again."""
+    if topic == "drift":
+        verification.acknowledge_drift(store, site.name)
+    else:
+        found = standing_findings(store, config, site)
+        findings.acknowledge(store, site.name, [finding.key for finding in found if finding.topic == topic])
+
+
+def _fitting(store: Store, site: SiteSettings) -> Iterator[registry.Version]:
+    """Yield the promoted models whose data has kept its meaning. The others are told of under `settings`."""
+    for entry in registry.succession(store, site.name):
+        if provenance.effect(provenance.changes(store, site, entry)) < provenance.Effect.UNFIT:
+            yield entry
 
 
 def span(seconds: float) -> str:
@@ -131,17 +169,23 @@ def _forecast_problems(status: SiteStatus, now: int) -> Iterator[Problem]:
         yield Problem("forecast", f"nothing has been issued for {span(now - status.last_forecast)}")
 
 
-def _model_problems(store: Store, status: SiteStatus, now: int) -> Iterator[Problem]:
-    for entry in registry.succession(store, status.site):
+def _model_problems(store: Store, site: SiteSettings, status: SiteStatus, now: int) -> Iterator[Problem]:
+    for entry in _fitting(store, site):
         if entry.fault is None:
             break
         yield Problem("model", f"model {entry.version} is passed over: {entry.fault}")
-    if status.model and registry.failing(store, status.model, now):
+    keys = [target.key(site.name) for target in targets_of(site)]
+    faults = [fault for key in keys for part in ("model", "plant") for fault in findings.standing(store, key, part)]
+    yield from (Problem(fault.topic, fault.message) for fault in faults)
+    if (
+        status.model
+        and all(fault.topic != "fallback" for fault in faults)
+        and registry.failing(store, status.model, now)
+    ):
         yield Problem("fallback", f"model {status.model.version} did not make the last forecast: see the log")
     # A new site also falls back, until it has the data to train on, but nobody can hasten that.
-    if status.model is None:
-        for entry in [entry for entry in registry.versions(store, status.site) if entry.standing == "set aside"][:1]:
-            yield Problem("fallback", f"model {entry.version} was set aside, and none has followed: {entry.reason}")
+    if status.model is None and (demoted := registry.demoted(store, status.site)):
+        yield Problem("fallback", f"model {demoted.version} was demoted, and none has followed: {demoted.reason}")
     last = next((request for request in requests.recent(store, status.site) if request.finished is not None), None)
     if last and last.state == "failed" and not (status.model and status.model.decided > (last.finished or 0)):
         yield Problem("retrain", f"the last retraining failed: {last.reason}")

@@ -16,7 +16,7 @@ from forecaster.core.step import DAYS, HOURS
 from forecaster.core.target import GHI, Target
 from forecaster.core.verification import Drift
 from forecaster.publish.queue import queue_scores
-from forecaster.store import forecasts, registry, verification
+from forecaster.store import forecasts, outbox, registry, verification
 from forecaster.store.database import Store
 from forecaster.targets import targets_of
 
@@ -56,7 +56,7 @@ def _assess(store: Store, config: Config, site: SiteSettings, target: Target, no
 
     history, key = load_history(store, site, now - drift.LOOKBACK, now, target), target.key(site.name)
     tables = [
-        forecasts.load(store, key, ended=(now - horizon.learning.scored_over + 1, now), horizon=name)
+        forecasts.load(store, key, ended=(now - horizon.learning.scored_over + 1, now), horizon=name, live=True)
         for name, horizon in HORIZONS.items()
     ]
     rows = live.outcomes(pd.concat(tables, ignore_index=True), history, now)
@@ -107,10 +107,13 @@ def _review_champion(store: Store, key: str, rows: pd.DataFrame, now: int, perio
     if champion and now - champion.decided >= period and (lost := defeat(rows, champion.version, now, period)):
         reason = f"its RMSE was {-lost.skill:.0%} above the reference forecast's over {lost.days} days in use"
         registry.demote(store, champion, now, reason, lost._asdict())
-        log.error("model set aside", site=key, version=champion.version, reason=reason)
+        log.error("model demoted", site=key, version=champion.version, reason=reason)
 
 
 def prune(store: Store, config: Config, site: SiteSettings, now: int) -> None:
     for target in targets_of(site):
-        forecasts.prune(store, target.key(site.name), now, config.retention.forecasts)
-        registry.prune(store, target.key(site.name), config.retention.models)
+        key = target.key(site.name)
+        if before := forecasts.prune(store, key, now, config.retention.forecasts):
+            written = config.influxdb.observed_history if config.influxdb else 0
+            outbox.forget_published(store, key, min(before, now - written))
+        registry.prune(store, key, config.retention.models)

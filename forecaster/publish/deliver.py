@@ -31,7 +31,7 @@ log = structlog.get_logger()
 class DeliveryReport:
     delivered: int = 0
     refused: int = 0
-    """Points that the server will never accept, now set aside."""
+    """Points that the server will never accept, and that are not sent again."""
     waiting: int = 0
     error: str | None = None
     retry_after: int = 0
@@ -126,7 +126,7 @@ class _Pass:
         self.report.delivered += len(parcel.lines) - len(refusals)
         self.report.refused += len(refusals)
         if refusals:
-            log.warning("points set aside", site=parcel.site, points=len(refusals), why=next(iter(refusals.values())))
+            log.warning("points refused", site=parcel.site, points=len(refusals), why=next(iter(refusals.values())))
 
 
 def _batches(queue: list[tuple[int, int]]) -> Iterator[list[int]]:

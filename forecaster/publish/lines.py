@@ -38,7 +38,7 @@ def point(
     return f"{measurement}{key} {','.join(fields)} {int(time)}"
 
 
-def forecast_points(table: pd.DataFrame, prefix: str = GHI.prefix) -> list[str]:
+def forecast_points(table: pd.DataFrame, prefix: str = GHI.prefix, backdated: bool = False) -> list[str]:
     """Spell each row of a forecast table."""
     names = [name for name in ("mean", *QUANTILES, "clear_sky") if name in table]
     numbers = table[names].to_numpy(float).round(3).tolist()
@@ -49,7 +49,7 @@ def forecast_points(table: pd.DataFrame, prefix: str = GHI.prefix) -> list[str]:
             {"site": site, "horizon": horizon, "lead": int(lead)},
             start,
             dict(zip(names, values, strict=True)),
-            {"issued": issued, "lead_hours": lead},
+            {"issued": issued, "lead_hours": lead} | ({"backdated": 1} if backdated else {}),
             {"method": method, "model": model},
         )
         for values, site, horizon, lead, start, issued, method, model in zip(numbers, *labels, strict=True)

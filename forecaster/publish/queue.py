@@ -19,12 +19,14 @@ if TYPE_CHECKING:
 PARCEL_POINTS = 200
 
 
-def queue_forecasts(store: Store, config: Config, table: pd.DataFrame, prefix: str = GHI.prefix) -> None:
+def queue_forecasts(
+    store: Store, config: Config, table: pd.DataFrame, prefix: str = GHI.prefix, backdated: bool = False
+) -> None:
     """Queue whole issues. One that was queued before is left out, even if the store has since forgotten it."""
     if config.influxdb is None:
         return
     issues: dict[tuple[str, int], list[str]] = {}
-    points = lines.forecast_points(table, prefix)
+    points = lines.forecast_points(table, prefix, backdated)
     for site_name, issued, line in zip(table["site"].tolist(), table["issued"].tolist(), points, strict=True):
         issues.setdefault((site_name, issued), []).append(line)
     with store.transaction():

@@ -1,15 +1,19 @@
 """What ingest, issuing and the daemon have found wrong, and what a person has acknowledged."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from forecaster.store.database import Store
+
+Topic = Literal[
+    "data", "sun", "settings", "forecast", "model", "fallback", "retrain", "skill", "coverage", "drift", "outbox", "job"
+]
 
 
 class Finding(NamedTuple):
     key: str
     """The same while the finding is, although the figures in its message move. An acknowledgement names it."""
-    topic: str
+    topic: Topic
     message: str
 
 

@@ -41,9 +41,13 @@ def load(
     issued: tuple[int, int] | None = None,
     ended: tuple[int, int] | None = None,
     horizon: str | None = None,
+    live: bool = False,
 ) -> pd.DataFrame:
-    """Return the forecasts issued, and ending, within the given inclusive ranges."""
+    """Return the forecasts issued, and ending, within the given inclusive ranges. `live` leaves out backdated ones."""
     conditions, values = ["site = ?"], list[Any]([site])
+    if live:
+        conditions.append("issued NOT IN (SELECT issued FROM backdated WHERE site = ?)")
+        values.append(site)
     if issued:
         conditions.append("issued BETWEEN ? AND ?")
         values += issued
@@ -56,6 +60,16 @@ def load(
         conditions.append("horizon = ?")
         values.append(horizon)
     return _select(store, "WHERE " + " AND ".join(conditions), values)
+
+
+def mark_backdated(store: Store, site: str, issued: int) -> None:
+    store.db.execute("INSERT OR IGNORE INTO backdated VALUES (?, ?)", (site, issued))
+
+
+def is_backdated(store: Store, site: str, issued: int) -> bool:
+    """Tell whether an issue was made after its time had passed."""
+    query = "SELECT 1 FROM backdated WHERE site = ? AND issued = ?"
+    return store.db.execute(query, (site, issued)).fetchone() is not None
 
 
 def pending(store: Store, site: str, ended_by: int) -> pd.DataFrame:
@@ -107,11 +121,19 @@ def latest_method(store: Store, site: str, before: int = 2**62) -> str | None:
     return row[0] if row else None
 
 
-def prune(store: Store, site: str, now: int, kept: int) -> None:
-    """Delete the issues older than `kept`. Only days with an issue count, so a leap of the clock adds just one."""
+def prune(store: Store, site: str, now: int, kept: int) -> int | None:
+    """Delete the issues older than `kept`. Only days with an issue count, so a leap of the clock adds just one.
+
+    Return the time before which none is left, unless the site is younger than that.
+    """
     query = "SELECT DISTINCT issued / ?1 * ?1 AS day FROM forecasts WHERE site = ?2 ORDER BY day DESC LIMIT 1 OFFSET ?3"
-    if oldest_day := store.db.execute(query, (DAY, site, -(-kept // DAY))).fetchone():
-        store.db.execute("DELETE FROM forecasts WHERE site = ? AND issued < ?", (site, min(now - kept, oldest_day[0])))
+    if not (oldest_day := store.db.execute(query, (DAY, site, -(-kept // DAY))).fetchone()):
+        return None
+    before = min(now - kept, oldest_day[0])
+    with store.transaction():
+        for table in ("forecasts", "backdated"):
+            store.db.execute(f"DELETE FROM {table} WHERE site = ? AND issued < ?", (site, before))
+    return before
 
 
 def calibration_state(store: Store, site: str) -> str | None:

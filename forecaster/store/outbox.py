@@ -1,5 +1,6 @@
 """Points on their way to InfluxDB. They are kept in parcels, such as one issue, until the server has taken them."""
 
+import math
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +9,8 @@ from typing import NamedTuple
 from forecaster.store.database import Store
 
 BYTES_PER_SITE = 32 * 2**20
+_FORGOTTEN = ""
+"""The series of the one entry in `published` that says up to when the others were pruned."""
 
 
 class Parcel(NamedTuple):
@@ -25,7 +28,7 @@ class Summary:
     """When the delivery of the longest waiting point was first tried."""
     delivered: int
     refused: int
-    """Points that the server will never accept, which were set aside."""
+    """Points that the server will never accept, which are not sent again."""
     dropped: int
     """Points that were given up because the outbox was full."""
     last_refused: int | None
@@ -58,7 +61,7 @@ def read(store: Store, ids: Iterable[int]) -> list[Parcel]:
 
 
 def settle(store: Store, parcel: Parcel, refusals: Mapping[str, str], now: int) -> None:
-    """Note that a parcel has arrived, but for the lines in `refusals`, which are set aside with the last reason."""
+    """Note that a parcel has arrived, but for the lines in `refusals`, which are kept with the last reason."""
     with store.transaction():
         if not store.db.execute("DELETE FROM outbox WHERE id = ?", (parcel.id,)).rowcount:
             return
@@ -125,6 +128,8 @@ def summary(store: Store, site_name: str | None = None) -> Summary:
 
 def claim(store: Store, site_name: str, series: str, time: int) -> bool:
     """Return True the first time that a series is to be written for a time, and False ever after."""
+    if time < _remembered_from(store, site_name):
+        return False
     query = "INSERT OR IGNORE INTO published VALUES (?, ?, ?, 0, NULL)"
     return bool(store.db.execute(query, (site_name, series, time)).rowcount)
 
@@ -136,7 +141,8 @@ def revise(
 
     None stands for no value, which is news only where one was published.
     """
-    if not values:
+    since = _remembered_from(store, site_name)
+    if not (values := {time: value for time, value in values.items() if time >= since}):
         return []
     query = "SELECT time, revision, value FROM published WHERE site = ? AND series = ? AND time BETWEEN ? AND ?"
     before = {row[0]: row[1:] for row in store.db.execute(query, (site_name, series, min(values), max(values)))}
@@ -149,3 +155,17 @@ def revise(
         "INSERT OR REPLACE INTO published VALUES (?, ?, ?, ?, ?)", [(site_name, series, *change) for change in changes]
     )
     return changes
+
+
+def forget_published(store: Store, site_name: str, before: int) -> None:
+    """Prune the record of what was queued. Nothing so old is queued after this, since it might overwrite a point."""
+    with store.transaction():
+        if store.db.execute("DELETE FROM published WHERE site = ? AND time < ?", (site_name, before)).rowcount:
+            store.db.execute(
+                "INSERT OR IGNORE INTO published VALUES (?, ?, ?, 0, NULL)", (site_name, _FORGOTTEN, before)
+            )
+
+
+def _remembered_from(store: Store, site_name: str) -> float:
+    query = "SELECT max(time) FROM published WHERE site = ? AND series = ?"
+    return store.db.execute(query, (site_name, _FORGOTTEN)).fetchone()[0] or -math.inf

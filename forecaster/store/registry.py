@@ -69,6 +69,11 @@ def champion(store: Store, site: str) -> Version | None:
     return next((entry for entry in succession(store, site) if entry.fault is None), None)
 
 
+def demoted(store: Store, site: str) -> Version | None:
+    """Return the newest version that lost to its reference forecast."""
+    return next((entry for entry in versions(store, site) if entry.standing == "set aside"), None)
+
+
 def failing(store: Store, entry: Version, now: int) -> bool:
     """Whether the newest issue was made without the champion, although that was already in use."""
     query = "SELECT issued, model FROM forecasts WHERE site = ? AND issued <= ? ORDER BY issued DESC LIMIT 1"
@@ -108,8 +113,17 @@ def read(store: Store, entry: Version) -> tuple[Manifest, Files]:
     return manifest, {name: files[name] for name in manifest.checksums}
 
 
-def add(store: Store, site: str, manifest: Manifest, files: Files, now: int, standing: Standing, reason: str) -> str:
-    """Store a new version together with the decision on it, and return its name."""
+def add(
+    store: Store,
+    site: str,
+    manifest: Manifest,
+    files: Files,
+    now: int,
+    standing: Standing,
+    reason: str,
+    decided: int | None = None,
+) -> str:
+    """Store a new version together with the decision on it, and return its name. `decided` is when training ended."""
     text = manifest.model_dump_json(indent=2).encode()
     with store.transaction():
         version = _new_name(store, site, now)
@@ -119,7 +133,7 @@ def add(store: Store, site: str, manifest: Manifest, files: Files, now: int, sta
         store.db.execute(
             "INSERT INTO models VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0, NULL, '{}')", (site, version, now, *facts, standing)
         )
-        decide(store, site, version, now, standing, reason, manifest.scores)
+        decide(store, site, version, decided or now, standing, reason, manifest.scores)
     return version
 
 
@@ -187,7 +201,7 @@ def demote(store: Store, entry: Version, now: int, reason: str, figures: Mapping
             return
         for other in line:
             if other != entry:
-                decide(store, entry.site, other.version, now, "retired", f"{entry.version} was set aside")
+                decide(store, entry.site, other.version, now, "retired", f"{entry.version} was demoted")
         decide(store, entry.site, entry.version, now, "set aside", reason, figures)
 
 
@@ -199,7 +213,8 @@ def prune(store: Store, site: str, keep: int) -> None:
     """Keep the champion, the one to fall back on, and the newest others up to `keep` in all."""
     with store.transaction():
         sound = [entry for entry in succession(store, site) if entry.fault is None]
-        for entry in list(dict.fromkeys([*sound[:2], *versions(store, site)]))[keep:]:
+        stand_in = [] if sound else filter(None, [demoted(store, site)])
+        for entry in list(dict.fromkeys([*sound[:2], *stand_in, *versions(store, site)]))[keep:]:
             forget(store, entry)
     # Only now that the rows are gone for good may their folders go.
     with store.transaction():
@@ -207,3 +222,15 @@ def prune(store: Store, site: str, keep: int) -> None:
         for path in models_folder(store.state_dir, site).glob("*"):
             if path.name not in kept:
                 shutil.rmtree(path, ignore_errors=True)
+
+
+def trained_under(store: Store, entry: Version) -> dict[str, Any]:
+    """Return the record of `lifecycle.provenance`."""
+    query = "SELECT settings FROM models WHERE site = ? AND version = ?"
+    row = store.db.execute(query, (entry.site, entry.version)).fetchone()
+    return json.loads(row[0]) if row else {}
+
+
+def note_trained_under(store: Store, entry: Version, record: Mapping[str, Any]) -> None:
+    query = "UPDATE models SET settings = ? WHERE site = ? AND version = ?"
+    store.db.execute(query, (json.dumps(record), entry.site, entry.version))

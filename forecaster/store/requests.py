@@ -8,7 +8,7 @@ from forecaster.config.training import Effort
 from forecaster.store.database import Store
 from forecaster.store.paths import training_lock
 
-Cause = Literal["command", "no model", "schedule", "drift", "model fault"]
+Cause = Literal["command", "no model", "schedule", "drift", "model fault", "settings"]
 Outcome = Literal["promoted", "rejected", "too little data", "failed", "cancelled"]
 MOST_STARTS = 3
 _KEPT = 100

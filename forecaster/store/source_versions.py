@@ -7,6 +7,9 @@ from typing import Any
 
 from forecaster.store.database import Store
 
+RUNS = "runs"
+"""In place of a step, for a weather model."""
+
 
 @dataclass(frozen=True)
 class SourceVersion:
@@ -47,8 +50,8 @@ def note_carried(store: Store, version: int, origins: Mapping[str, int]) -> None
 
 
 def variables(store: Store, version: int) -> dict[str, str]:
-    """Return each variable that a version has values of, with its step: `runs` for a weather model's."""
-    modelled = "SELECT DISTINCT json_each.value, 'runs' FROM nwp, json_each(variables) WHERE reading = ?"
+    """Return each variable that a version has values of, with its step."""
+    modelled = f"SELECT DISTINCT json_each.value, '{RUNS}' FROM nwp, json_each(variables) WHERE reading = ?"
     # Of a variable's steps the last counts, which is the hour wherever it has that.
     measured = "SELECT DISTINCT variable, step FROM observations WHERE reading = ? ORDER BY step = 'hourly', step DESC"
     return {**dict(store.db.execute(modelled, (version,))), **dict(store.db.execute(measured, (version,)))}

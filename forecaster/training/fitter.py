@@ -10,12 +10,12 @@ from pathlib import Path
 import structlog
 
 from forecaster.config.training import Effort, TrainingSettings
-from forecaster.core.errors import ConfigError
+from forecaster.core.errors import ConfigError, ForecasterError
 from forecaster.core.executors import Executor
 from forecaster.core.horizon import HORIZONS
 from forecaster.core.progress import Progress, part
 from forecaster.features.table import Examples
-from forecaster.models.base import Member, Options
+from forecaster.models.base import Member, Options, OutOfTime
 from forecaster.models.registry import REFERENCES, member_class
 from forecaster.training.checkpoint import Checkpoint, digest, fingerprint
 from forecaster.training.recipes import Design, check_recipes, recipe_for
@@ -50,6 +50,7 @@ class MemberFitter:
         names = (self.alone,) if self.alone else settings.members or _ROSTER[effort]
         self.recipes = {name: recipe_for(name, settings, effort) for name in (*REFERENCES, *names)}
         self.dropped: dict[str, str] = {}
+        self._crashes: dict[str, str] = {}
         self._certain = [name for name in self.recipes if name in (*REFERENCES, *_STANDARD, self.alone)]
         self._checkpoint = Checkpoint(work_dir / "unfinished" if work_dir and effort == "full" else None)
         self._executor = executor
@@ -110,6 +111,10 @@ class MemberFitter:
                     self._designs[horizon, name] = found
                 shown(f"training {horizon} {name}", float(bool(self.recipes[name].tuner)))
                 fitted[name] = self._fit(name, examples, _CANDIDATE_WORK, _after(_CANDIDATE_TIME, self._horizon_end))
+        learners = [name for name in self.recipes if name not in REFERENCES]
+        if learners and all(f"{horizon} {name}" in self._crashes for name in learners):
+            causes = "; ".join(f"{name}: {self._crashes[f'{horizon} {name}']}" for name in learners)
+            raise ForecasterError(f"every {horizon} member that learns has failed: {causes}")
         return fitted
 
     def _options(self, name: str, horizon: str, work: float, deadline: float) -> Options:
@@ -138,6 +143,8 @@ class MemberFitter:
                 raise
             if outcome == "member dropped":
                 self.dropped[f"{horizon} {name}"] = str(error) or repr(error)
+                if not isinstance(error, OutOfTime):
+                    self._crashes[f"{horizon} {name}"] = repr(error)
             structlog.get_logger().warning(outcome, member=name, horizon=horizon, error=repr(error))
 
 

@@ -46,6 +46,12 @@ class Split:
     @classmethod
     def of(cls, history: History, until: int) -> "Split":
         horizon, days = measured_days(history, until)
+        others = sorted({name for series in history.series.values() for name in series})
+        if others and history.target.variable not in others:
+            raise NotEnoughData(
+                f"{history.site.name}: training needs measured {history.target.noun}, and no source gives usable "
+                f"{history.target.variable}, only {', '.join(others)}: check `columns` and `quality.exclude`"
+            )
         if len(days) < LEAST_DAYS:
             raise NotEnoughData(
                 f"{history.site.name}: training needs {LEAST_DAYS} days of measured {history.target.noun} before "

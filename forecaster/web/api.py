@@ -13,6 +13,7 @@ from forecaster.core.forecast import COLUMNS, TIMES, write_csv
 from forecaster.core.horizon import HORIZONS
 from forecaster.core.target import GHI
 from forecaster.plant import power
+from forecaster.store import forecasts
 from forecaster.store.database import Store
 from forecaster.web.latest import latest_forecast
 
@@ -26,6 +27,7 @@ UNITS: dict[str, Mapping[str, str]] = {
 class Answer(NamedTuple):
     site: SiteSettings
     issued: int | None
+    backdated: bool
     rows: pd.DataFrame
 
 
@@ -33,12 +35,13 @@ def answer(store: Store, site: SiteSettings, product: str, horizons: Sequence[st
     table = latest_forecast(store, site.name, now)
     rows = table[table["horizon"].isin(horizons)]
     issued = int(table["issued"].max()) if len(table) else None
-    return Answer(site, issued, power.power_forecasts(site, rows) if product == "power" else rows)
+    backdated = issued is not None and forecasts.is_backdated(store, site.name, issued)
+    return Answer(site, issued, backdated, power.power_forecasts(site, rows) if product == "power" else rows)
 
 
 def as_csv(answers: Sequence[Answer]) -> str:
     text = io.StringIO()
-    for number, (_, _, rows) in enumerate(answers):
+    for number, (*_, rows) in enumerate(answers):
         write_csv(rows, text, header=number == 0)
     return text.getvalue()
 
@@ -50,10 +53,11 @@ def as_json(answers: Sequence[Answer], product: str, stale_before: int) -> str:
             "timezone": site.timezone,
             "issued": None if issued is None else iso(issued),
             "stale": issued is None or issued < stale_before,
+            "backdated": backdated,
             "forecasts": [
                 row | {name: iso(row[name]) for name in TIMES} for row in rows[list(COLUMNS[1:])].to_dict("records")
             ],
         }
-        for site, issued, rows in answers
+        for site, issued, backdated, rows in answers
     ]
     return json.dumps({"units": UNITS[product], "sites": sites}, allow_nan=False) + "\n"

@@ -11,12 +11,13 @@ from forecaster.charts import fans
 from forecaster.charts.templates import environment
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY, hour_mark
-from forecaster.core.forecast import QUANTILES
+from forecaster.core.forecast import FALLBACK_PREFIX, QUANTILES
 from forecaster.core.horizon import DAILY, HORIZONS, HOURLY
 from forecaster.core.target import GHI
 from forecaster.ingest.history import load_history
 from forecaster.pipeline.status import STALE_FORECAST, site_status, span
 from forecaster.plant.power import power_forecasts
+from forecaster.store import forecasts
 from forecaster.store.database import Store
 from forecaster.web.latest import latest_forecast
 
@@ -30,7 +31,9 @@ class _Shown:
     """One site's latest forecast, ready for the template."""
 
     issued: int
-    methods: list[str]
+    backdated: bool
+    fallbacks: dict[str, list[str]]
+    """The fallback methods of each horizon that has any."""
     rows: dict[str, list[dict[str, Any]]]
     """By horizon."""
     energy: list[dict[str, Any]]
@@ -40,7 +43,10 @@ class _Shown:
 
 
 def _power(site: SiteSettings, table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    power = power_forecasts(site, table)
+    try:
+        power = power_forecasts(site, table)
+    except Exception:  # The issue has reported it, and the page must still say so.
+        return table.iloc[:0], "kW"
     if site.plant is None or site.plant.ac_kw < _MEGAWATT_PLANT:
         return power, "kW"
     return power.assign(**{name: power[name] / 1000 for name in ("mean", *QUANTILES)}), "MW"
@@ -57,15 +63,16 @@ def _show(store: Store, site: SiteSettings, now: int) -> _Shown | None:
     if len(hours := rows[HOURLY.name]):
         history = load_history(store, site, since=issued - fans.LEAD_IN, until=min(hour_mark(now), issued + 2 * DAY))
         charts["hourly"] = fans.hourly_fan(hours, zone, GHI.unit(HOURLY), fans.backdrop(history, hours))
-        if site.plant:
+        if len(power):
             charts["power"] = fans.hourly_fan(power[power["horizon"] == HOURLY.name], zone, unit)
     if len(days := rows[DAILY.name]):
         charts["daily"] = fans.period_boxes(days, zone, GHI.unit(DAILY))
     # Night is zero by any method, so it says nothing about how the forecast was made.
-    uncertain = table[table["cell"] >= 0]
+    fallen = table[(table["cell"] >= 0) & table["method"].str.startswith(FALLBACK_PREFIX)]
     return _Shown(
         issued,
-        list(uncertain["method"].unique()),
+        forecasts.is_backdated(store, site.name, issued),
+        {str(name): list(part["method"].unique()) for name, part in fallen.groupby("horizon", sort=False)},
         {name: part.to_dict("records") for name, part in rows.items()},
         power[power["horizon"] == DAILY.name].to_dict("records"),
         unit,

@@ -8,6 +8,7 @@ from matplotlib.image import imread
 
 from forecaster.backtesting.report import Evidence, Modes, draw_fan, summary_table, write_report
 from forecaster.backtesting.report.cases import REFERENCES, gather
+from forecaster.backtesting.report.scoring import score
 from forecaster.core import sun
 from forecaster.core.calendar import day_start
 from forecaster.core.clock import DAY, HOUR, parse_time
@@ -116,7 +117,18 @@ def test_a_daily_only_site(tmp_path):
     assert list(horizons) == ["daily", "monthly"]
     for group in (horizons["daily"]["groups"]["tomorrow"], horizons["monthly"]["groups"]["2-3mo"]):
         assert group["relative_bias"] == pytest.approx(0.2, abs=0.001)
-        assert group["references"]["cliper"]["rmse"] < 0.01
+    assert horizons["daily"]["groups"]["tomorrow"]["references"]["cliper"]["rmse"] < 0.01
+    assert list(horizons["monthly"]["groups"]["2-3mo"]["references"]) == ["persistence"]
+
+
+@pytest.mark.parametrize(("days", "has_skill"), [(1, False), (28, False), (31, True)])
+def test_a_reference_that_was_fitted_on_a_few_days_gives_no_skill(days, has_skill):
+    evidence = Evidence(weather(SITE, FIRST, days + 3), table(SITE, FIRST + days * DAY + 18 * HOUR, ["hourly"]))
+    scores = score(evidence, {"hourly": gather(evidence, HOURLY)})
+    group = scores["horizons"]["hourly"]["groups"]["1h"]
+    assert [group[name] is not None for name in ("skill_cliper", "crps_skill", "skill_climatology")] == [has_skill] * 3
+    assert group["skill_persistence"] is not None
+    assert ("too little history" in summary_table(scores)) != has_skill
 
 
 def test_one_issue_on_a_site_s_first_day_has_scores_but_no_skill(tmp_path):
@@ -147,7 +159,10 @@ def test_the_summary_has_a_line_for_each_group(written):
 
 
 def test_in_a_browser_it_fits_fetches_nothing_and_shows_names_as_text(written):
-    for page in lay_out(written[0] / "report.html", [360, 1280]):
+    pages = lay_out(written[0] / "report.html", [360, 1280])
+    assert "issued is better" in pages[1]["text"]
+    assert not [text for text in pages[1]["clipped"] if "Verdict" in text]
+    for page in pages:
         assert page["title"] == f"Backtest of {SITE.name}"
         assert page["text"].count(MARKUP) >= 4
         assert not {"img", "script"} & set(page["tags"])

@@ -1,11 +1,11 @@
-import inspect
 import re
 import subprocess
+from typing import get_args
 
 import pytest
 
 from forecaster.monitoring.metrics import METRICS
-from forecaster.pipeline import status
+from forecaster.store.findings import Topic
 from tests.support.deployment import DEPLOY, ROOT, RULES, read_yaml
 from tests.support.needs import program
 
@@ -34,7 +34,7 @@ def test_every_rule_fires_in_a_case():
 def test_the_rules_cover_every_topic_of_status_with_metrics_that_exist():
     expressions = " ".join(rule["expr"] for rule in ALERTS)
     topics = {topic for found in re.findall(r'topic=~?"(.+?)"', expressions) for topic in found.split("|")}
-    assert topics == set(re.findall(r'Problem\(\s*"(\w+)"', inspect.getsource(status)))
+    assert topics == set(get_args(Topic))
     assert set(re.findall(r"forecaster_(\w+)", expressions)) <= set(METRICS)
 
 

@@ -9,7 +9,8 @@ from forecaster.core.calendar import day_start, local_day, to_datetimes, to_seco
 from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.errors import ConfigError
 from forecaster.core.forecast import COLUMNS, QUANTILES
-from forecaster.pipeline.issue import queue_power
+from forecaster.lifecycle.champion import Champions
+from forecaster.pipeline.issue import issue
 from forecaster.plant.chain import ac_power, power_curves
 from forecaster.plant.power import power_forecasts
 from forecaster.store import outbox
@@ -118,15 +119,15 @@ def test_many_issues_at_once_give_what_each_gives_alone():
 
 def test_power_is_queued_once_and_only_for_a_plant(tmp_path):
     site = farm(tilt=30)
-    bare, radiation = site.model_copy(update={"plant": None}), table(site.site, JUNE)
+    bare = site.model_copy(update={"plant": None})
     config = Config(sites=[site], influxdb={"url": "http://127.0.0.1:1", "bucket": "solar"})
     with Store(tmp_path) as store:
-        queue_power(store, config, bare, radiation)
-        queue_power(store, Config(sites=[site]), site, radiation)
-        assert outbox.waiting(store) == []
-        queue_power(store, config, site, radiation)
-        queue_power(store, config, site, radiation)
-        (parcel,) = outbox.read(store, [number for number, _ in outbox.waiting(store)])
+        issue(store, config, bare, JUNE - 2 * HOUR, Champions())
+        issue(store, Config(sites=[site]), site, JUNE - HOUR, Champions())
+        for _ in range(2):
+            radiation = issue(store, config, site, JUNE, Champions()).forecasts
+        parcels = outbox.read(store, [number for number, _ in outbox.waiting(store)])
+    (parcel,) = (parcel for parcel in parcels if parcel.lines[0].startswith("power"))
     mean = power_forecasts(site, radiation)["mean"][12]
     assert len(parcel.lines) == 55
     assert parcel.lines[12].startswith(f"power_forecast,horizon=hourly,lead=13,site=farm mean={mean},")

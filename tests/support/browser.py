@@ -22,6 +22,8 @@ onload = () => document.body.textContent = JSON.stringify([...document.querySele
     text: page.body.innerText,
     tags: [...new Set([...page.querySelectorAll("*")].map(element => element.localName))],
     overflow: root.scrollWidth - root.clientWidth,
+    clipped: [...page.querySelectorAll(".scroll")].filter(box => box.scrollWidth > box.clientWidth)
+      .map(box => box.innerText),
     charts: [...page.querySelectorAll(".chart > svg")].filter(chart => chart.checkVisibility()).map(size),
     bands: [...page.querySelectorAll("path.outer")].map(band => [getComputedStyle(band).fill, ...size(band)]),
     fetched: frame.contentWindow.performance.getEntriesByType("resource").map(entry => entry.name),

@@ -149,6 +149,17 @@ def test_trouble_is_marked(config):
     assert "There is no forecast yet" in text_of(config, site="new-0")
 
 
+def test_months_that_alone_are_a_fallback_are_marked_and_nothing_is_called_violet(tmp_path):
+    config = Config(state_dir=tmp_path, sites=[PLACE | {"name": "farm"}])
+    rows = table(config.sites[0].site, ISSUED)
+    rows.loc[rows["horizon"] == "monthly", "method"] = "fallback-climatology"
+    with Store(tmp_path) as store:
+        forecasts.save(store, rows)
+    text = text_of(config)
+    assert "July 2024 fallback" in text
+    assert "violet" not in text and "fallback forecast" not in text
+
+
 def test_an_old_forecast_is_marked_and_its_days_keep_their_dates(config):
     text = text_of(config, NOW + DAY, site=ODD)
     assert "Out of date. This forecast is 24 h old" in text

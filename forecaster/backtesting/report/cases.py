@@ -24,6 +24,8 @@ _DAYLIGHT_HEIGHT = np.cos(np.radians(85))
 """Published scores count the periods with the sun above 5°, so these do too, and not by `DAYLIGHT`."""
 _LEAST_DAILY_CLEAR = 1.0
 """Mean W/m² below which a day or month is polar night."""
+_LEAST_DAYS, _LEAST_MONTHS = 30, 12
+"""Of history. A reference that is fitted on less is so poor that any forecast shows skill over it; a judgement."""
 _CLIMATE_LEVELS = (np.arange(100) + 0.5) / 100
 
 
@@ -86,8 +88,11 @@ def _record(history: History, horizon: Horizon, starts: Times) -> _Record:
     return _Record(edges, watts * per_watt, scale * per_watt, index, slot, np.maximum.accumulate(known))
 
 
-def _references(record: _Record, first_issue: int, issued: Times, period: Ints) -> dict[str, Floats]:
+def _references(record: _Record, first_issue: int, issued: Times, period: Ints, least: int) -> dict[str, Floats]:
+    """Those that are fitted are NaN unless `least` days, or months, were measured before the first issue."""
     fitted = slice(int(record.due(np.array(first_issue))) + 1)
+    if len(np.unique(record.edges[fitted][~np.isnan(record.index[fitted])] // DAY)) < least:
+        fitted = slice(0)
     due = record.due(issued)
     newest, lag = np.r_[persistence(record.index), np.nan][due], period - due
     cliper = Cliper.fit(record.index[fitted], int(lag.max(initial=0)))
@@ -118,6 +123,7 @@ def gather(evidence: Evidence, horizon: Horizon) -> Cases:
 
     rows = table.iloc[places].reset_index(drop=True)
     issued, observed = rows["issued"].to_numpy(), record.observed[period]
+    least = _LEAST_MONTHS if horizon.step is MONTHS else _LEAST_DAYS
     rows = rows.assign(
         observed=observed,
         previous=np.r_[np.nan, record.observed][period],
@@ -125,6 +131,6 @@ def gather(evidence: Evidence, horizon: Horizon) -> Cases:
         month=MONTHS.number(starts, zone) % 12,
         block=_blocks(starts, horizon, zone),
         issue_block=_blocks(issued, horizon, zone),
-        **_references(record, table["issued"].min(), issued, period),
+        **_references(record, table["issued"].min(), issued, period, least),
     )
     return Cases(rows, {name: np.asarray(means)[places].astype(float) for name, means in evidence.members.items()})

@@ -30,5 +30,7 @@ def summary_table(scores: Mapping[str, Any]) -> str:
         for row in (_HEADINGS, *rows)
     ]
     legend = "Skill is the cut in RMSE against CLIPER, and in CRPS against CH-PeEn."
+    if any(group["skill_cliper"] is None for each in scores["horizons"].values() for group in each["groups"].values()):
+        legend += " It is left out where too little history precedes the first issue."
     # Programs that read a terminal's output expect the ASCII minus.
     return "\n".join([*lines, legend]).replace("−", "-").replace("–", "-")

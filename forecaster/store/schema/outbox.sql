@@ -25,7 +25,7 @@ CREATE TABLE outbox_error (
     message TEXT NOT NULL
 );
 
--- What has ever been queued, so that no point is written twice with other values.
+-- What has been queued, so that no point is written twice with other values.
 CREATE TABLE published (
     site TEXT NOT NULL,
     series TEXT NOT NULL,
