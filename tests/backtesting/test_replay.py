@@ -159,7 +159,7 @@ def test_calibration_goes_on_after_the_clock_had_run_ahead(tmp_path):
 def test_a_model_trained_on_later_data_is_not_used_for_an_earlier_hour(tmp_path):
     config = Farm(tmp_path).write()
     model = Model(config.sites[0].site, "v1", trained_until=START)
-    champions = SimpleNamespace(get=lambda *_: model)
+    champions = SimpleNamespace(rungs=lambda *_: [model])
     with Store(config.state_dir) as store:
         used = [issue(store, config, config.sites[0], at, champions).forecasts["model"][0] for at in (START - 1, START)]
     assert used == ["none", "v1"]

@@ -117,18 +117,22 @@ def test_a_daily_only_site(tmp_path):
     assert list(horizons) == ["daily", "monthly"]
     for group in (horizons["daily"]["groups"]["tomorrow"], horizons["monthly"]["groups"]["2-3mo"]):
         assert group["relative_bias"] == pytest.approx(0.2, abs=0.001)
-    assert horizons["daily"]["groups"]["tomorrow"]["references"]["cliper"]["rmse"] < 0.01
-    assert list(horizons["monthly"]["groups"]["2-3mo"]["references"]) == ["persistence"]
+        assert group["references"]["cliper"]["rmse"] < 0.01
 
 
-@pytest.mark.parametrize(("days", "has_skill"), [(1, False), (28, False), (31, True)])
-def test_a_reference_that_was_fitted_on_a_few_days_gives_no_skill(days, has_skill):
-    evidence = Evidence(weather(SITE, FIRST, days + 3), table(SITE, FIRST + days * DAY + 18 * HOUR, ["hourly"]))
+@pytest.mark.parametrize(("days", "hindsight"), [(1, True), (31, False)])
+def test_a_reference_is_not_fitted_on_one_freak_day(days, hindsight):
+    history, first = weather(SITE, FIRST, days + 42), FIRST + days * DAY
+    ghi = history.hourly["ghi"]
+    history = replacing(
+        history, hourly={"ghi": replace(ghi, value=ghi.value / np.where(ghi.start < FIRST + DAY, 9, 1))}
+    )
+    evidence = Evidence(history, table(SITE, first + 5 * HOUR * np.arange(190), ["hourly"]))
     scores = score(evidence, {"hourly": gather(evidence, HOURLY)})
-    group = scores["horizons"]["hourly"]["groups"]["1h"]
-    assert [group[name] is not None for name in ("skill_cliper", "crps_skill", "skill_climatology")] == [has_skill] * 3
-    assert group["skill_persistence"] is not None
-    assert ("too little history" in summary_table(scores)) != has_skill
+    # The forecast knows only the climate, so it has no skill.
+    group = scores["horizons"]["hourly"]["groups"]["25-48h"]
+    assert max(group["skill_cliper"], group["crps_skill"]) < 0.05
+    assert ("in hindsight" in summary_table(scores)) == hindsight
 
 
 def test_one_issue_on_a_site_s_first_day_has_scores_but_no_skill(tmp_path):

@@ -107,6 +107,7 @@ def test_systemd_is_told_of_start_reload_stall_and_stop(tmp_path, systemd):
             ]:
                 farm.path.write_text(bad)
                 assert reload() == 0
+                assert complaint in daemon.get("/").text
                 daemon.until(lambda complaint=complaint: complaint in systemd.status(), complaint)
         daemon.set_clock(NOON + HOUR + LATE)
         daemon.until(lambda: systemd.heard() and len(farm.issues()) == 2, "an issue under the old settings")
@@ -119,6 +120,7 @@ def test_systemd_is_told_of_start_reload_stall_and_stop(tmp_path, systemd):
         assert reload() == 1
         daemon.until(lambda: systemd.heard() and farm.issues("new"), "the new site's issue")
         assert 'site="farm"' not in http.get(f"http://127.0.0.1:{port}/metrics").text
+        assert "refused" not in http.get(f"http://127.0.0.1:{port}/").text
         assert status_of(former) is None
 
         with farm.store() as store, store.transaction():

@@ -35,9 +35,11 @@ class Cases:
     """Rows of the forecast table, with `observed`, `previous` (the period before), `crps`, `ch_peen_crps`, the
     `REFERENCES`, the local `month` from 0, and the `block` and `issue_block`: the number of the local day, or month."""
     members: Mapping[str, Floats]
+    hindsight: bool = False
+    """The references were fitted on these cases too, for want of earlier ones."""
 
     def where(self, chosen: Bools) -> "Cases":
-        return Cases(self.rows[chosen], {name: means[chosen] for name, means in self.members.items()})
+        return Cases(self.rows[chosen], {name: means[chosen] for name, means in self.members.items()}, self.hindsight)
 
 
 @dataclass(frozen=True)
@@ -88,11 +90,15 @@ def _record(history: History, horizon: Horizon, starts: Times) -> _Record:
     return _Record(edges, watts * per_watt, scale * per_watt, index, slot, np.maximum.accumulate(known))
 
 
-def _references(record: _Record, first_issue: int, issued: Times, period: Ints, least: int) -> dict[str, Floats]:
-    """Those that are fitted are NaN unless `least` days, or months, were measured before the first issue."""
-    fitted = slice(int(record.due(np.array(first_issue))) + 1)
-    if len(np.unique(record.edges[fitted][~np.isnan(record.index[fitted])] // DAY)) < least:
-        fitted = slice(0)
+def _fitted_on(record: _Record, horizon: Horizon, first_issue: int) -> tuple[slice, bool]:
+    """Return the periods that the references are fitted on, and whether those include the ones that are scored."""
+    before = slice(int(record.due(np.array(first_issue))) + 1)
+    count = len(np.unique(record.edges[before][~np.isnan(record.index[before])] // DAY))
+    hindsight = 0 < count < (_LEAST_MONTHS if horizon.step is MONTHS else _LEAST_DAYS)
+    return slice(None) if hindsight else before, hindsight
+
+
+def _references(record: _Record, fitted: slice, issued: Times, period: Ints) -> dict[str, Floats]:
     due = record.due(issued)
     newest, lag = np.r_[persistence(record.index), np.nan][due], period - due
     cliper = Cliper.fit(record.index[fitted], int(lag.max(initial=0)))
@@ -123,7 +129,7 @@ def gather(evidence: Evidence, horizon: Horizon) -> Cases:
 
     rows = table.iloc[places].reset_index(drop=True)
     issued, observed = rows["issued"].to_numpy(), record.observed[period]
-    least = _LEAST_MONTHS if horizon.step is MONTHS else _LEAST_DAYS
+    fitted, hindsight = _fitted_on(record, horizon, table["issued"].min())
     rows = rows.assign(
         observed=observed,
         previous=np.r_[np.nan, record.observed][period],
@@ -131,6 +137,8 @@ def gather(evidence: Evidence, horizon: Horizon) -> Cases:
         month=MONTHS.number(starts, zone) % 12,
         block=_blocks(starts, horizon, zone),
         issue_block=_blocks(issued, horizon, zone),
-        **_references(record, table["issued"].min(), issued, period, least),
+        **_references(record, fitted, issued, period),
     )
-    return Cases(rows, {name: np.asarray(means)[places].astype(float) for name, means in evidence.members.items()})
+    return Cases(
+        rows, {name: np.asarray(means)[places].astype(float) for name, means in evidence.members.items()}, hindsight
+    )

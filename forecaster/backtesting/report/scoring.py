@@ -109,6 +109,7 @@ def _horizon_scores(horizon: Horizon, methods: pd.Series, cases: Cases) -> Score
         "unit": GHI.unit(horizon),
         "rows": len(methods),
         "scored": len(cases.rows),
+        "references_in_hindsight": cases.hindsight,
         "methods": methods.value_counts().loc[lambda count: count > 0].to_dict(),
         "groups": {horizon.lead_groups[i][0]: _group_scores(cases.where(group == i)) for i in np.unique(group)},
         "steps": [{"step": step} | _brief(part) for step, part in cases.rows.groupby("step")],

@@ -30,7 +30,9 @@ def summary_table(scores: Mapping[str, Any]) -> str:
         for row in (_HEADINGS, *rows)
     ]
     legend = "Skill is the cut in RMSE against CLIPER, and in CRPS against CH-PeEn."
-    if any(group["skill_cliper"] is None for each in scores["horizons"].values() for group in each["groups"].values()):
-        legend += " It is left out where too little history precedes the first issue."
+    if short := [
+        name for name, each in scores["horizons"].items() if each["references_in_hindsight"] and each["groups"]
+    ]:
+        legend += f" For want of history, the {' and '.join(short)} ones were fitted in hindsight."
     # Programs that read a terminal's output expect the ASCII minus.
     return "\n".join([*lines, legend]).replace("−", "-").replace("–", "-")
