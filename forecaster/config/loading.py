@@ -16,6 +16,7 @@ from forecaster.config.settings import Config
 from forecaster.core.errors import ConfigError
 
 _SLIPS = {
+    r"^\s*```": "take out the lines of backticks, which came with pasted text",
     r"[\u00a0\u2000-\u200b\u202f\u3000\ufeff]": "it has a no-break or invisible space: type that space again",
     r"[\u2018-\u201e]": 'it has curly quotes: use straight ones, like "this"',
     r"=\s*-?\d+,\d+\s*(#|$)": "write a number with a decimal point, and no comma",

@@ -14,6 +14,8 @@ from forecaster.sources.files import MAX_COLUMNS
 
 MAX_BYTES = 64 << 20
 """Of such a file, unpacked. A century of SILO's days, or a year of a buoy's minutes, is under a third of this."""
+MAX_LINES = 1_500_000
+"""Each is held as a list of its cells. A year of minutes is about a third of this."""
 REASONS = 5
 _NOTE = re.compile(r"[!(]|#(yr|\s|$)")
 """A comment, or a line of units."""
@@ -51,6 +53,8 @@ class Records:
 
     def __init__(self, name: str, lines: Sequence[str], header: int, body: range, optional: int = 0) -> None:
         """`header` and `body` index `lines`. A line may lack the last `optional` columns."""
+        if len(body) > MAX_LINES:
+            raise InputError(f"{name}: has more than the limit of {MAX_LINES:,} lines: split it into smaller files")
         self.name = name
         self._separator = separator_of(lines[header])
         self.columns = [cell.lstrip("#").strip() for cell in split(lines[header], self._separator)]

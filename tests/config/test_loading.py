@@ -135,10 +135,11 @@ def test_a_file_that_cannot_be_read_says_why(file):
         ("a = " + "{ a = " * 5000 + "1" + " }" * 5000, "nested"),
         ("[training.recipes" + ".a" * 900 + "]", "nested"),
         ("a = " + "9" * 5000, "thousands of digits"),
+        ("```toml\na = 1\n```", "take out the lines of backticks"),
     ],
-    ids=["lists", "tables", "dots", "digits"],
+    ids=["lists", "tables", "dots", "digits", "fence"],
 )
-def test_toml_that_would_exhaust_python(tmp_path, text, cause):
+def test_text_that_is_no_usable_toml(tmp_path, text, cause):
     (tmp_path / "a.toml").write_text(text)
     with pytest.raises(ConfigError, match=cause):
         load_config(tmp_path / "a.toml")

@@ -35,7 +35,7 @@ def test_a_wind_run_is_no_model_run(tmp_path, rows):
 
 
 def test_compass_points(read_lines):
-    cells = ["NNW", "n", "South-West", "Calm", "---", "90"]
+    cells = ["N.N.W.", "n", "South-West", "Calm", "---", "90"]
     rows = [f"2024-06-14T0{hour}:00Z,40,55,{cell}" for hour, cell in enumerate(cells)]
     found = read_lines("Date & Time,Inside Hum - %,Hum - %,Wind Direction", *rows)
     np.testing.assert_equal(found.frame["wind_direction"].to_numpy(), [337.5, 0, 225, np.nan, np.nan, 90])

@@ -18,6 +18,8 @@ ABSENT = frozenset((
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _COMPASS = {point: 22.5 * number for number, point in enumerate(_POINTS.split())}
 _COMPASS |= dict.fromkeys(("calm", "variable", "var", "vrb"), math.nan)
+_AS_ASCII = str.maketrans("−\xa0\u202f", "-  ") | {0xFEE0 + code: code for code in range(0x21, 0x7F)}
+"""A minus sign, no-break spaces, and the full-width forms of East Asian keyboards."""
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?", re.ASCII)
 _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -26,7 +28,7 @@ _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
 def parse_number(text: str, mark: str = ".") -> float | None:
     """Return None for what is no number. `mark` matters only where the text fits both."""
-    text = text.removeprefix("'").replace("−", "-").replace("\xa0", " ").replace("\u202f", " ")
+    text = text.removeprefix("'").translate(_AS_ASCII)
     if (grouped := _GROUPED.fullmatch(text)) and not (grouped[1] == mark and re.match(_EITHER, text)):
         text = text.replace(grouped[1], "")
     text = text.replace(",", ".")
@@ -35,7 +37,7 @@ def parse_number(text: str, mark: str = ".") -> float | None:
 
 def _compass_degrees(text: str) -> float | None:
     """Read NNW or North-west. A calm has no direction."""
-    return _COMPASS.get(re.sub(r"(?<=[nsew])(?:orth|outh|ast|est)|[ -]", "", text.lower()))
+    return _COMPASS.get(re.sub(r"(?<=[nsew])(?:orth|outh|ast|est)|[ .-]", "", text.translate(_AS_ASCII).lower()))
 
 
 def is_compass(cells: pa.Array) -> bool:
