@@ -24,7 +24,7 @@ from forecaster.monitoring import drift, drift_errors, drift_inputs, drift_senso
 
 DATA = Path(os.environ.get("FORECASTER_DATA", Path(__file__).parents[2] / "shared" / "data"))
 GAIN = 0.9
-Check = Callable[[int], list[drift.Reading]]
+Check = Callable[[int], list[drift.Check]]
 
 
 def forecast_year(name: str, year: int) -> Evidence:

@@ -146,5 +146,6 @@ def last_modes(model: Model, history: History, until: int) -> Modes | None:
         return None
     issued = min(until, int(starts[-1]) // DAY * DAY + 2 * DAY)
     history = history.as_of(issued)
-    channels = ("clear-sky index", *model.spec.channels(not history.daily_only))
+    stations = [f"neighbour {place + 1}" for place in range(0 if history.daily_only else model.spec.station_channels)]
+    channels = ("clear-sky index", *model.spec.channels(not history.daily_only), *stations)
     return Modes(decomposed_window(history, model.spec, model.spec.memd, issued), channels, issued)

@@ -14,6 +14,7 @@ from forecaster.backtesting.report import Evidence, write_report
 from forecaster.config import Config, SiteSettings
 from forecaster.config.fields import parse_duration
 from forecaster.config.members import check_member
+from forecaster.config.settings import places_of
 from forecaster.config.training import Effort
 from forecaster.core.arrays import Times
 from forecaster.core.clock import HOUR, iso
@@ -87,9 +88,12 @@ def read_history(config: Config, site: SiteSettings, progress: Progress = silent
         if (config.state_dir / FILE_NAME).exists():
             copy_database(config.state_dir / FILE_NAME, Path(folder) / FILE_NAME)
         with Store(Path(folder)) as store:
-            report = ingest(store, site, int(time.time()), progress)
-            if any(failure.bad_input for failure in report.failures):
-                raise InputError(report.failure)
+            places = places_of([site])
+            for done, place in enumerate(places):
+                shown = part(progress, done / len(places), (done + 1) / len(places))
+                report = ingest(store, place, int(time.time()), shown)
+                if any(failure.bad_input for failure in report.failures):
+                    raise InputError(report.failure)
             return load_history(store, site, issue_after=config.schedule.issue_after)
 
 

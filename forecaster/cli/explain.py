@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, get_args
 import typer
 
 from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption, make_folder, progress_bar
-from forecaster.cli.text import print_table, printable
+from forecaster.cli.text import compass, print_table, printable
 from forecaster.config.members import SelectorName
 from forecaster.core.errors import InputError
 from forecaster.core.progress import part
@@ -53,7 +53,7 @@ def explain(
     note = f"Ranked by {selector}. The emulator explains {max(found.r_squared, 0):.0%} of the variance of later data"
     note += ", so its effects mean little." if found.r_squared < _WEAK else "."
     bars = [(printable(each.name), each.main, each.total) for each in found.inputs if each.total is not None]
-    draw_effects(out, title, note, bars)
+    draw_effects(out, title, note, bars, [(printable(n.name), n.km, n.bearing, n.alone) for n in found.neighbours])
     if csv:
         _write_csv(found)
     else:
@@ -69,6 +69,13 @@ def _print(found: Explanation, title: str) -> None:
         if each.total is not None
     ]
     print_table([("rank", "input", "chosen", "  main", " total"), *rows])
+    if found.neighbours:
+        print("\nHow much each neighbour lowers the RMSE: as the only one, and beside all the others")
+        worths = [
+            (n.name, f"{n.km:4.0f}", f"{n.bearing:3.0f} {compass(n.bearing)}", f"{n.alone:z6.1%}", f"{n.unique:z6.1%}")
+            for n in found.neighbours
+        ]
+        print_table([("neighbour", "  km", "bearing", " alone", "unique"), *worths])
 
 
 def _write_csv(found: Explanation) -> None:

@@ -33,12 +33,13 @@ def backfill(
 ) -> None:
     """Load an earlier period from providers' archives. If it is interrupted, run it again."""
     from forecaster.config import load_config
+    from forecaster.config.settings import places_of
     from forecaster.ingest.backfill import backfill as backfill_site
 
     settings = load_config(config)
     first, last = parse_time(since), parse_time(until) if until else int(time.time())
     sites = settings.select(site)
-    names = sorted({each.id for chosen in sites for each in chosen.sources})
+    names = sorted({each.id for chosen in places_of(sites) for each in chosen.sources})
     if source is not None and source not in names:
         raise InputError(f"no source is called {source!r}; {config} has {', '.join(names) or 'none'}")
     if not _read(settings, sites, lambda store, s, now, bar: backfill_site(store, s, first, last, now, source, bar)):
@@ -49,6 +50,7 @@ def _read(config: Config, sites: Sequence[SiteSettings], read: Read) -> int:
     """Refresh each site, deliver what changed, and return the number of sources that were read."""
     import structlog
 
+    from forecaster.config.settings import places_of
     from forecaster.ingest.read import describe, share_downloads
     from forecaster.ingest.refresh import refresh
     from forecaster.publish.deliver import deliver
@@ -57,11 +59,11 @@ def _read(config: Config, sites: Sequence[SiteSettings], read: Read) -> int:
     reports = []
     share_downloads(config)
     with Store(config.state_dir) as store:
-        for site in sites:
+        for site in places_of(sites):
             with progress_bar() as progress:
                 report = refresh(store, config, site, int(time.time()), progress, read=read)
             for source in report.sources:
-                print(f"{site.name}/{source}")
+                print(f"{site.label}/{source}")
             reports.append(report)
         delivery = deliver(store, config, int(time.time()))
     if delivery.error:

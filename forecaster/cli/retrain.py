@@ -76,15 +76,16 @@ def retrain(
 
 
 def _ingest(store: Store, config: Config, sites: tuple[SiteSettings, ...]) -> None:
+    from forecaster.config.settings import places_of
     from forecaster.ingest.read import share_downloads
     from forecaster.ingest.refresh import refresh
 
     share_downloads(config)
-    for site in sites:
+    for site in places_of(sites):
         with progress_bar() as progress:
             report = refresh(store, config, site, int(time.time()), progress)
         if report.failed:
-            print(f"forecaster: {site.name} is trained on what is stored: {report.failure}", file=sys.stderr)
+            print(f"forecaster: {site.label}: training goes on with what is stored: {report.failure}", file=sys.stderr)
 
 
 def _unfinished(store: Store, ids: list[int]) -> list[Request]:

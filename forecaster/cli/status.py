@@ -79,6 +79,9 @@ def _rows(found: SiteStatus, now: int) -> Iterator[tuple[str, str]]:
     for source in found.sources:
         newest = "nothing yet" if source.newest is None else f"newest {ago(source.newest)}"
         yield "data", f"{source.id}: {newest}, {source.rows} rows, {source.rejected} rejected"
+    for neighbour in found.neighbours:
+        age = [] if neighbour.newest is None else [f"newest {ago(neighbour.newest)}"]
+        yield "neighbour", f"{neighbour.name}: {'; '.join([*age, *neighbour.faults])}"
     model = found.model
     yield "model", f"{model.version}, {model.effort} effort, made {ago(model.created)}" if model else "none"
     if request := found.retrain:

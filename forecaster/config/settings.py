@@ -1,11 +1,13 @@
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from forecaster.config.fields import LocalPath, Name, Section, Zone
 from forecaster.config.fleet import FleetSettings
 from forecaster.config.lifecycle import RetentionSettings, RetrainSettings
+from forecaster.config.neighbours import NeighbourSettings, check_sources, repeated
 from forecaster.config.plant import PlantSettings
 from forecaster.config.quality import QualitySettings
 from forecaster.config.service import HttpSettings, InfluxSettings, ScheduleSettings
@@ -14,9 +16,8 @@ from forecaster.config.training import TrainingSettings
 from forecaster.core.errors import InputError
 from forecaster.core.site import Site
 
-
-def _repeated(names: list[str]) -> str | None:
-    return next((name for name in names if names.count(name) > 1), None)
+STATION_MARK = "@"
+"""Begins the name under which a neighbour's rows are stored. No site's name can."""
 
 
 class SiteSettings(Section):
@@ -38,17 +39,36 @@ class SiteSettings(Section):
     """How its measurements are flagged."""
     plant: PlantSettings | None = None
     """Its modules and inverters, if power is to be forecast too."""
+    neighbours: tuple[NeighbourSettings, ...] = ()
+    """The stations around it."""
+    _stations: dict[str, "SiteSettings"] = PrivateAttr(default_factory=dict)
+    _label: str | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _sources_differ(self) -> Self:
-        if name := _repeated([source.id for source in self.sources]):
-            raise ValueError(f"two sources are called {name!r}: give each its own `name`")
-        self.quality.check_sources([source.id for source in self.sources])
+        check_sources([source.id for source in self.sources], self.quality)
+        if name := repeated([neighbour.id for neighbour in self.neighbours]):
+            raise ValueError(f"two neighbours are called {name!r}: give each its own `name`")
         return self
 
     @property
     def site(self) -> Site:
         return Site(self.name, self.latitude, self.longitude, self.elevation, self.timezone)
+
+    @property
+    def stations(self) -> Mapping[str, "SiteSettings"]:
+        """Each neighbour by its name, as a place of its own: it is read, flagged and stored just as a site is."""
+        return self._stations
+
+    @property
+    def label(self) -> str:
+        """What it is called in messages."""
+        return self._label or self.name
+
+    @property
+    def is_station(self) -> bool:
+        """It only measures, for the sites around it."""
+        return self.name.startswith(STATION_MARK)
 
 
 class Config(Section):
@@ -67,8 +87,28 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _sites_differ(self) -> Self:
-        if name := _repeated([site.name for site in self.sites]):
+        if name := repeated([site.name for site in self.sites]):
             raise ValueError(f"two sites are called {name!r}: give each its own `name`")
+        return self
+
+    @model_validator(mode="after")
+    def _find_stations(self) -> Self:
+        sites, places = {site.name: site for site in self.sites}, list[SiteSettings]()
+        for site in self.sites:
+            stations = {}
+            for neighbour in site.neighbours:
+                if neighbour.site is None:
+                    stations[neighbour.id] = _station(neighbour, site, places)
+                elif neighbour.site in sites.keys() - {site.name}:
+                    # Without its own neighbours, which may lead back here.
+                    stations[neighbour.id] = other = sites[neighbour.site].model_copy(update={"neighbours": ()})
+                    other._stations = {}
+                else:
+                    raise ValueError(
+                        f"{site.name} names the site {neighbour.site!r} as a neighbour, which is no other site of "
+                        f"this file; the settings have {self._site_names()}"
+                    )
+            site._stations = stations
         return self
 
     def select(self, name: str | None) -> tuple[SiteSettings, ...]:
@@ -87,3 +127,26 @@ class Config(Section):
 
     def _site_names(self) -> str:
         return ", ".join(site.name for site in self.sites)
+
+
+def places_of(sites: Iterable[SiteSettings]) -> list[SiteSettings]:
+    """Return all that is read for these sites: themselves, then their neighbours, once each however many name one."""
+    places = {site.name: site for site in sites}
+    for site in list(places.values()):
+        places |= {place.name: place for place in site.stations.values() if place.name not in places}
+    return list(places.values())
+
+
+def _station(neighbour: NeighbourSettings, site: SiteSettings, known: list[SiteSettings]) -> SiteSettings:
+    """A station is stored under its position, so that renaming it loses nothing and sites that name it share it."""
+    given = {key: getattr(neighbour, key) for key in ("latitude", "longitude", "elevation", "sources", "quality")}
+    given["timezone"] = site.timezone
+    for place in known:
+        if all(getattr(place, key) == value for key, value in given.items()):
+            return place
+    name = f"{STATION_MARK}{neighbour.latitude:.4f},{neighbour.longitude:.4f}"
+    if any(place.name == name for place in known):
+        name += f" {site.name}/{neighbour.name}"
+    known.append(SiteSettings.model_construct(name=name, **given))
+    known[-1]._label = f"neighbour {neighbour.name}"
+    return known[-1]

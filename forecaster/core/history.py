@@ -46,6 +46,8 @@ class History:
     """The target was measured by the day and never by the hour, nor modelled; it gets no intraday forecast."""
     target: Target = GHI
     """The variable that is forecast from it. The others are predictors."""
+    neighbours: tuple["History", ...] = ()
+    """The stations around it, which are predictors too and never its truth."""
 
     def at(self, step: Step) -> Mapping[str, Series]:
         return self.series.get(step.name, {})

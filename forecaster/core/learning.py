@@ -19,6 +19,8 @@ class LeadRange(NamedTuple):
     regularisation: float
     """Multiplies the settings that hold a model back."""
     work: float
+    nowcast: bool = True
+    """Whether it reads the inputs that tell only of the next few hours. Further ahead they cost time and add noise."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Learning:
     ranges: tuple[LeadRange, ...] = (
         LeadRange(1, (1, 2), 0.3, 0.8),
         LeadRange(6, (1, 9), 0.5, 1.0),
-        LeadRange(ONWARDS, (5, ONWARDS), 1.0, 1.0),
+        LeadRange(ONWARDS, (5, ONWARDS), 1.0, 1.0, nowcast=False),
     )
     kept: tuple[tuple[int, float], ...] = ((1, 1.0), (3, 0.7), (6, 0.4), (ONWARDS, 0.16))
     """The share of examples kept, up to each step: successive issues say nearly the same about a distant period."""

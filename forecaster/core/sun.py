@@ -8,7 +8,7 @@ import pvlib
 
 from forecaster.core.arrays import Floats, Times
 from forecaster.core.calendar import to_datetimes
-from forecaster.core.clock import DAY, HOUR
+from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.site import Site
 
 SAMPLES_PER_HOUR = 4
@@ -31,11 +31,23 @@ def at_instants(site: Site, times: Times) -> Sun:
     place = pvlib.location.Location(site.latitude, site.longitude, altitude=site.elevation)
     # Good to 0.01°, and several times as fast as the default algorithm.
     position = place.get_solarposition(stamps, method="ephemeris")
-    normal = pvlib.irradiance.get_extra_radiation(stamps)
-    clear = place.get_clearsky(stamps, solar_position=position, dni_extra=normal)["ghi"].to_numpy()
+    normal = pvlib.irradiance.get_extra_radiation(stamps.day_of_year.to_numpy())
+    apparent = position["apparent_zenith"].to_numpy()
+    air = pvlib.atmosphere
+    airmass = air.get_absolute_airmass(air.get_relative_airmass(apparent), air.alt2pres(site.elevation))
+    turbidity = _turbidity(site.latitude, site.longitude)[stamps.day_of_year - 1 + 366 * ~stamps.is_leap_year]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        clear = pvlib.clearsky.ineichen(apparent, airmass, turbidity, site.elevation, normal)["ghi"]
     zenith, azimuth = np.radians(position["zenith"].to_numpy()), np.radians(position["azimuth"].to_numpy())
     cos_zenith = np.cos(zenith).clip(0)
-    return Sun(np.nan_to_num(clear), normal.to_numpy() * cos_zenith, cos_zenith, np.sin(zenith) * np.sin(azimuth))
+    return Sun(np.nan_to_num(clear), normal * cos_zenith, cos_zenith, np.sin(zenith) * np.sin(azimuth))
+
+
+@lru_cache(maxsize=1024)
+def _turbidity(latitude: float, longitude: float) -> Floats:
+    """Return each day's of a leap year, then of a common one. Looking it up takes longer than the rest of a block."""
+    days = to_datetimes(parse_time("2000-01-01") + DAY * np.arange(366 + 365))
+    return pvlib.clearsky.lookup_linke_turbidity(days, latitude, longitude).to_numpy()
 
 
 @lru_cache(maxsize=1024)

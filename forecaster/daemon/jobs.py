@@ -9,6 +9,7 @@ from typing import NamedTuple, Self, TypeVar
 import structlog
 
 from forecaster.config import Config, SiteSettings
+from forecaster.config.settings import places_of
 from forecaster.core.clock import HOUR, MINUTE, Clock, hour_mark, iso
 from forecaster.core.errors import ForecasterError
 from forecaster.daemon.heartbeat import Heartbeat
@@ -73,7 +74,8 @@ class Jobs:
 
     def ingest(self, sites: Sites = None, *, wait: bool = True) -> None:
         """Read the sources. Without `wait`, a site that is waiting for a download is left to finish by itself."""
-        started = [self._begin_ingest(site, "ingest") for site in self._each(sites, "ingest")]
+        places = places_of(self.config.sites if sites is None else sites)
+        started = [self._begin_ingest(place, "ingest") for place in self._each(places, "ingest")]
         for running in started if wait else ():
             running.thread.join()
 
@@ -83,26 +85,31 @@ class Jobs:
         return {name: issued for name, issued in issues.items() if issued}
 
     def cycle(self, sites: Sites = None, *, patient: bool = False) -> dict[str, Issue]:
-        """Ingest and issue. Each site waits for its own sources only, and for no longer than `ingest_wait`.
+        """Ingest and issue. A site waits only for its own sources and its neighbours', each for up to `ingest_wait`.
 
         If `patient`, a site whose rows are due and worth waiting for is left out, for the caller to try again.
         """
         issues: dict[str, Issue] = {}
-        waiting: dict[str, tuple[SiteSettings, _Ingest]] = {}
+        waiting: dict[str, SiteSettings] = {}
+        reading: dict[str, _Ingest] = {}
 
         def issue_ready() -> None:
-            for site, running in list(waiting.values()):
-                late = time.monotonic() - running.started >= self.config.schedule.ingest_wait
-                if late or not running.thread.is_alive():
-                    if running.thread.is_alive():
+            for site in list(waiting.values()):
+                running = [reading[place.name] for place in places_of([site]) if reading[place.name].thread.is_alive()]
+                if all(time.monotonic() - each.started >= self.config.schedule.ingest_wait for each in running):
+                    if running:
                         log.warning("issuing before the sources have been read", site=site.name)
                     del waiting[site.name]
                     if not (patient and self._awaits_rows(site)):
                         issues.update(self.issue([site]))
 
         for site in self._each(sites, "issue"):
-            waiting[site.name] = (site, self._begin_ingest(site, "issue"))
-            issue_ready()
+            for place in self._each(places_of([site]), "issue"):
+                if place.name not in reading:
+                    reading[place.name] = self._begin_ingest(place, "issue")
+            if not self._closed:
+                waiting[site.name] = site
+                issue_ready()
         while waiting and not self._closed:
             self.heartbeat.beat("issue")
             time.sleep(_GLANCE)
@@ -161,12 +168,13 @@ class Jobs:
         with self._lock:
             running = self._ingests.get(site.name)
             if is_new := not (running and running.thread.is_alive()):
-                thread = threading.Thread(target=partial(self._run, "ingest", site, self._ingest), daemon=True)
+                work = self._ingest_station if site.is_station else partial(self._run, "ingest", body=self._ingest)
+                thread = threading.Thread(target=work, args=(site,), daemon=True)
                 running = self._ingests[site.name] = _Ingest(thread, time.monotonic())
                 thread.start()
         assert running
         age = time.monotonic() - running.started
-        if not is_new and age > self.config.schedule.stuck_after:
+        if not is_new and not site.is_station and age > self.config.schedule.stuck_after:
             self.outcomes.fail("ingest", site.name, f"the last ingest is still running after {age:.0f} s", age)
         while is_new and running.thread.is_alive() and time.monotonic() - running.started < _LONGEST_TURN:
             self.heartbeat.beat(job)
@@ -186,6 +194,14 @@ class Jobs:
             self._published[site.name] = hour_mark(now)
         if report.failed:
             raise ForecasterError(report.failure)
+
+    def _ingest_station(self, place: SiteSettings) -> None:
+        """A neighbour's trouble shows in `status`. It is no failed job, since it must wake nobody."""
+        try:
+            with Store(self.config.state_dir) as store:
+                refresh(store, self.config, place, int(self.clock()))
+        except Exception:
+            log.exception("a neighbour could not be read", neighbour=place.label)
 
     def _awaits_rows(self, site: SiteSettings) -> bool:
         now = int(self.clock())

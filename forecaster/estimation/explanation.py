@@ -10,6 +10,7 @@ from forecaster.core.horizon import DAILY, HORIZONS
 from forecaster.core.progress import Progress, silent
 from forecaster.ensemble.forecasting import horizons_of
 from forecaster.estimation.estimates import predictors_of
+from forecaster.estimation.worth import Worth, worth
 from forecaster.features.build import IssueTimes
 from forecaster.features.examples import examples, training_issue_times
 from forecaster.features.spec import FeatureSpec, choose_inputs
@@ -22,7 +23,7 @@ from forecaster.training.split import LEAST_DAYS
 
 ESTIMATE = "estimate"
 """In place of a lead group: a day's radiation from its own weather."""
-_ROWS = 1500
+_ROWS, _ROWS_FOR_NEIGHBOURS = 1500, 12_000
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Explanation:
     inputs: list[Input]
     """In the selector's order, best first."""
     r_squared: float
+    neighbours: list[Worth]
 
 
 def explain(
@@ -54,6 +56,9 @@ def explain(
             f"{history.site.name}: has too little measured radiation, or nothing beside it, to explain {leads} by: add "
             "older files to a source, or run `forecaster backfill`"
         )
+    neighbours = []
+    if history.neighbours and leads != ESTIMATE:
+        neighbours = worth(history, rows.take(draw(rows.weight, _ROWS_FOR_NEIGHBOURS, seed)))
     rows = rows.take(draw(rows.weight, _ROWS, seed))
     table = rows.features.only(varying(rows.features))
     progress("ranking the inputs", 0.3)
@@ -65,7 +70,7 @@ def explain(
         Input(spec.for_operator(table.names[column]), column in selection.chosen, *shares.get(place, (None, None)))
         for place, column in enumerate(selection.ranking)
     ]
-    return Explanation(leads, inputs, measured.r_squared)
+    return Explanation(leads, inputs, measured.r_squared, neighbours)
 
 
 def _ahead(history: History, spec: FeatureSpec, until: int, leads: str) -> Examples | None:

@@ -1,7 +1,7 @@
 """The one way from history to features, for training, backtests and the daemon."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from forecaster.core.horizon import Horizon
 from forecaster.core.step import Step
 from forecaster.features import geometry, measurements, nanops, nwp
 from forecaster.features.modes import ModeCache, windows
+from forecaster.features.neighbours import Neighbourhood
 from forecaster.features.nwp_view import AHEAD, NwpView
 from forecaster.features.past import LOOKBACK, Past
 from forecaster.features.periods import Frame, frame
 from forecaster.features.spec import FeatureSpec, Role
+from forecaster.features.stations import Stations
 from forecaster.features.table import Columns, Features, Periods, stack
 from forecaster.features.timeline import Timeline
 
@@ -35,10 +37,12 @@ class IssueTimes:
     measured_until: Times
     modelled_until: Times
     """(issue, weather model), or one column for them all."""
+    neighbours_until: Times
+    """(issue, neighbour), likewise."""
 
     @classmethod
     def at(cls, issued: Times) -> "IssueTimes":
-        return cls(issued, issued, issued[:, None])
+        return cls(issued, issued, issued[:, None], issued[:, None])
 
     @classmethod
     def hourly(cls, since: int, until: int) -> "IssueTimes":
@@ -46,7 +50,7 @@ class IssueTimes:
         return cls.at(np.arange(-(-since // HOUR) * HOUR, until, HOUR))
 
     def take(self, places: slice | Ints) -> "IssueTimes":
-        return IssueTimes(self.issued[places], self.measured_until[places], self.modelled_until[places])
+        return IssueTimes(*(getattr(self, field.name)[places] for field in fields(self)))
 
 
 def build(
@@ -87,6 +91,8 @@ class _View:
             role.name: NwpView(past, role.models, role.variables, issue_times.modelled_until[:, place % width])
             for place, role in enumerate(cast or [Role(name, [found], []) for name, found in runs.items()])
         }
+        self.stations = Stations(past, issue_times.neighbours_until)
+        self.neighbourhood = Neighbourhood(self.stations)
         columns = measurements.at_issue(past, spec) | self._from_each_model(nwp.at_issue)
         self.issue_inputs, self.issue_names = stack(columns), tuple(columns)
 
@@ -102,6 +108,11 @@ class _View:
         share_of_year = ((periods.start + periods.end) / 2 / YEAR) % 1
         season = self.spec.season(history.site, share_of_year)
         latest, measured = past.newest(intraday)
+        if intraday and history.neighbours:
+            theirs, ended = self.neighbourhood.newest()
+            # While the site's own sensor is silent they are what persists, and being elsewhere counts as an hour.
+            stand_in = ~np.isnan(theirs) & (np.isnan(latest) | (ended - HOUR > measured))
+            latest, measured = np.where(stand_in, theirs, latest), np.where(stand_in, ended - HOUR, measured)
         lag = np.where(np.isnan(latest[issue]), np.nan, (periods.end - measured[issue]) / HOUR)
         lead = (periods.end - issued) / HOUR
         columns = {
@@ -115,7 +126,7 @@ class _View:
             self._means(periods, issue, horizon.step, season) if intraday else self._totals(periods, issue, horizon)
         )
         columns |= described
-        modes, window = self.cache.modes(windows(past, self.spec, intraday), self.spec.memd)
+        modes, window = self.cache.modes(windows(self.stations, self.spec, intraday), self.spec.memd)
         rows = Periods(
             issued=issued,
             start=periods.start,
@@ -157,6 +168,8 @@ class _View:
         last_day = timeline.day_at(timeline.hour_edges[past.last_hour])
         columns["same_day"] = past.has_hours[issue] & (day == last_day[issue])
         columns |= measurements.at_hours(past, issue, hour)
+        if self.spec.neighbours:
+            columns |= self.neighbourhood.at_hours(issue, ahead)
         columns |= self._from_each_model(lambda view: nwp.at_hours(view, issue, ahead, span))
         return columns, [view.index_at(issue, ahead) for view in self.views.values()]
 

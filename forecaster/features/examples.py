@@ -21,6 +21,7 @@ _MOST_ISSUES = 60_000
 # The rest are judgements: enough outages to learn from, and few enough not to blur the usual case.
 _ISSUES_FOR_A_DAILY_VALUE = 4
 _OUTAGE_SHARE = 0.12
+_NETWORK_OUTAGE_SHARE = 0.1
 _LONGEST_OUTAGE = 14 * DAY
 
 
@@ -32,7 +33,7 @@ def chance(times: Times, salt: int | Ints) -> Floats:
 
 
 def training_issue_times(history: History, since: int, until: int) -> IssueTimes:
-    """Return issue times in the period, some of them repeated with the sensor, the weather models or both gone."""
+    """Return issue times in the period, some of them repeated with the sensor, weather models or neighbours gone."""
     hourly = _hours_leading_to(lit_days(history, HOURS, until), since, until, 1.0)
     daily = _hours_leading_to(lit_days(history, DAYS, until), since, until, _ISSUES_FOR_A_DAILY_VALUE / 24)
     hours = np.union1d(hourly, daily)
@@ -46,8 +47,18 @@ def training_issue_times(history: History, since: int, until: int) -> IssueTimes
     sources = max(len(history.nwp), 1)
     fails = chance(again[:, None], 105 + np.arange(sources)) < (0.6 if sources > 1 else 1.0)
     modelled = np.vstack([hours[:, None].repeat(sources, axis=1), again[:, None] - late[:, None] * fails])
-    issue_times = IssueTimes(np.concatenate([hours, again]), np.concatenate([hours, measured]), modelled)
+    issued = np.concatenate([hours, again])
+    issue_times = IssueTimes(issued, np.concatenate([hours, measured]), modelled, _neighbours_until(history, issued))
     return issue_times.take(np.argsort(issue_times.issued, kind="stable"))
+
+
+def _neighbours_until(history: History, issued: Times) -> Times:
+    """At some issues all the neighbours are dead, at some a part of them, and at some a part is an hour late."""
+    kind, share = chance(issued, 200)[:, None], chance(issued, 201)[:, None]
+    struck = chance(issued[:, None], 202 + np.arange(max(len(history.neighbours), 1))) < 1.3 * share
+    dead = (kind < _NETWORK_OUTAGE_SHARE) | (struck & (kind < 3 * _NETWORK_OUTAGE_SHARE))
+    late = struck & (kind > 1 - _NETWORK_OUTAGE_SHARE)
+    return issued[:, None] - np.where(dead, _LONGEST_OUTAGE, late * HOUR)
 
 
 def _hours_leading_to(days: Times, since: int, until: int, share: float) -> Times:

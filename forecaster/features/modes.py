@@ -13,6 +13,7 @@ from forecaster.decomposition.settings import MemdSettings
 from forecaster.features import nanops
 from forecaster.features.past import LOOKBACK, Past
 from forecaster.features.spec import FeatureSpec
+from forecaster.features.stations import Stations
 from forecaster.features.timeline import Timeline
 from forecaster.features.truth import measured_starts
 
@@ -23,8 +24,9 @@ _DIGEST = 16
 _SAMPLED = 64
 
 
-def windows(past: Past, spec: FeatureSpec, intraday: bool) -> Floats:
+def windows(stations: Stations, spec: FeatureSpec, intraday: bool) -> Floats:
     """Return standardised (issue, sample, channel), with gaps filled from within the window."""
+    past = stations.past
     channels = [((past.daylight_index if intraday else past.daily_index) - _TYPICAL_INDEX) / _INDEX_DEVIATION]
     for name, deviation in spec.channels(intraday).items():
         values = (
@@ -33,6 +35,8 @@ def windows(past: Past, spec: FeatureSpec, intraday: bool) -> Floats:
             else past.day_window(past.timeline.track(name, DAYS))
         )
         channels.append((values - nanops.mean(values)[:, None]) / deviation)
+    if intraday:
+        channels += [(index - _TYPICAL_INDEX) / _INDEX_DEVIATION for index in stations.nearest(spec.station_channels)]
     return np.nan_to_num(np.stack([nanops.filled(channel) for channel in channels], axis=-1)).astype(np.float32)
 
 
@@ -53,7 +57,7 @@ def decomposed_window(history: History, spec: FeatureSpec, settings: MemdSetting
 
 def _finest_windows(history: History, spec: FeatureSpec, issued: Times) -> Floats:
     past = Past(Timeline(history, int(issued[0]) - LOOKBACK, int(issued[-1])), issued, issued)
-    return windows(past, spec, not history.daily_only).astype(float)
+    return windows(Stations(past, issued[:, None]), spec, not history.daily_only).astype(float)
 
 
 class ModeCache:

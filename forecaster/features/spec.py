@@ -16,6 +16,7 @@ from forecaster.decomposition.settings import MemdSettings
 from forecaster.features.predictors import MOST_VARIABLES, Samples, ranked, varying
 
 _MOST_CHANNELS = 4
+_LEAST_NETWORK_HOURS = 90 * 24
 
 
 class Role(NamedTuple):
@@ -37,6 +38,10 @@ class FeatureSpec:
     """The variables, other than radiation, of the weather model in each role, by the source that it was learnt from."""
     memd: MemdSettings | None = None
     """None leaves the windows whole, as a single mode."""
+    neighbours: bool = False
+    """Whether it reads the stations around the site."""
+    station_channels: int = 0
+    """How many of the nearest ones are decomposed beside the site's own index, in place of its weather."""
     left_out: list[str] = field(default_factory=list)
     """Predictors for which there was no room."""
     portable: bool = True
@@ -73,7 +78,11 @@ class FeatureSpec:
     def channels(self, intraday: bool) -> dict[str, float]:
         """Return the variables that are decomposed beside the clear-sky index."""
         variables = self.hourly if intraday else self.daily
-        return dict([item for item in variables.items() if item[0] != "wind_direction"][: _MOST_CHANNELS - 1])
+        return dict(
+            [item for item in variables.items() if item[0] != "wind_direction"][
+                : max(_MOST_CHANNELS - 1 - intraday * self.station_channels, 0)
+            ]
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -107,4 +116,18 @@ def choose_inputs(history: History, until: int) -> FeatureSpec:
             "the least telling predictors are left out", site=history.site.name, names=left_out
         )
     hourly, daily, monthly = deviations
-    return FeatureSpec(hourly, daily, monthly, nwp, left_out=left_out)
+    network = _established(history, until)
+    channels = min(sum("ghi" in place.hourly for place in network), _MOST_CHANNELS - 1)
+    return FeatureSpec(
+        hourly, daily, monthly, nwp, neighbours=bool(network), station_channels=channels, left_out=left_out
+    )
+
+
+def _established(history: History, until: int) -> list[History]:
+    """Return the neighbours with a record to learn from. One of a few days would be learnt by heart, and not judged."""
+
+    def hours(place: History) -> int:
+        return max((int((series.available_at <= until).sum()) for series in place.hourly.values()), default=0)
+
+    least = max(min(_LEAST_NETWORK_HOURS, hours(history) // 2), HOURS.least_values)
+    return [neighbour for neighbour in history.neighbours if hours(neighbour) >= least]

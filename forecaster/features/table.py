@@ -14,6 +14,9 @@ from forecaster.core.variables import VARIABLES
 
 Columns = dict[str, Any]
 """Named arrays of equal length, NaN where a value is missing."""
+NEIGHBOURS = "neighbours:"
+NOWCAST = (NEIGHBOURS,)
+"""How the names begin of inputs that tell only of the next few hours."""
 
 
 @dataclass(frozen=True)

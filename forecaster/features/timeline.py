@@ -17,7 +17,7 @@ HIGHEST_INDEX = 2.5
 _WHOLE_DAY = 0.9
 _WHOLE_MONTH = 0.8
 """The shares of a period's clear-sky energy that must be measured for its total to count; judgements."""
-_NEVER = np.iinfo(np.int64).max
+NEVER = np.iinfo(np.int64).max
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,8 @@ class Track:
         return Track(index.clip(0, HIGHEST_INDEX).astype(np.float32), self.available_at)
 
 
-def _place(measured: Series | None, starts: Times) -> Track:
-    value, available_at = np.full(len(starts), np.nan, np.float32), np.full(len(starts), _NEVER)
+def on_grid(measured: Series | None, starts: Times) -> Track:
+    value, available_at = np.full(len(starts), np.nan, np.float32), np.full(len(starts), NEVER)
     if measured is not None:
         inside = slice(*np.searchsorted(measured.start, [starts[0], starts[-1] + 1]))
         positions = np.searchsorted(starts, measured.start[inside], "right") - 1
@@ -137,7 +137,7 @@ class Timeline:
 
     def track(self, variable: str, step: Step) -> Track:
         """Return a series as it was measured, in the variable's own unit."""
-        return _place(self.history.at(step).get(variable), self.edges(step)[:-1])
+        return on_grid(self.history.at(step).get(variable), self.edges(step)[:-1])
 
     def measured(self, step: Step) -> Track:
         """Return the target, for any step up to a day."""
@@ -171,11 +171,11 @@ class Timeline:
         ends, available_at = self.day_edges[1:], self._hours.available_at[self.day_hours]
         # The promptest of its hours tells the delay of whichever source was in use on that day.
         delays = np.where(
-            (self.day_shares > 0) & (available_at < _NEVER),
+            (self.day_shares > 0) & (available_at < NEVER),
             available_at - self.hour_edges[self.day_hours] - HOUR,
-            _NEVER,
+            NEVER,
         )
-        due = ends + delays.min(axis=1).clip(0, _NEVER // 2)
+        due = ends + delays.min(axis=1).clip(0, NEVER // 2)
         hours = self._hours.as_of(self.day_hours, due)
         total = _scaled_up(hours, self.clear_sky[self.day_hours], self.day_shares, _WHOLE_DAY)
         given, summed, measured = self._in_watts(DAYS), ~np.isnan(total), self.history.measured(HOURS)

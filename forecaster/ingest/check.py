@@ -11,6 +11,7 @@ from typing import Literal
 import pandas as pd
 
 from forecaster.config import Config, SiteSettings
+from forecaster.config.settings import places_of
 from forecaster.config.sources.base import SourceSettings
 from forecaster.config.sources.gridded import GridFileSettings
 from forecaster.config.training import TrainingSettings
@@ -42,7 +43,7 @@ def check_all(config: Config, sites: Sequence[SiteSettings], now: int) -> Iterat
     yield _check_training(config.training)
     # Downloads go to a folder of their own: a cached copy would prove nothing about the provider.
     with TemporaryDirectory() as cache:
-        for site in sites:
+        for site in places_of(sites):
             if not site.sources:
                 yield Result("warning", site.name, "has no sources, so its forecasts will be climatology")
             for source in site.sources:
@@ -77,7 +78,7 @@ def _failed(subject: str, error: Exception) -> Result:
 
 def _check_source(site: SiteSettings, settings: SourceSettings, cache: Path, now: int) -> Iterator[Result]:
     """Read the newest parts: one of a weather model, and of measurements enough for the sun check."""
-    subject = f"{site.name}/{settings.id}"
+    subject = f"{site.label}/{settings.id}"
     if settings.warning:
         yield Result("warning", subject, settings.warning)
     try:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,7 @@ def load_history(
     target: Target = GHI,
     *,
     issue_after: int = 0,
+    neighbours: bool = True,
 ) -> History:
     """Return the usable periods that overlap `since` to `until`, and the runs whose time lies there, ends included.
 
@@ -37,16 +39,13 @@ def load_history(
     passes `schedule.issue_after`: a row that has ended by an issue time counts if it is due when the issue is made.
     """
     since, until = -HINDSIGHT if since is None else since, HINDSIGHT if until is None else until
-    series: dict[str, dict[str, Series]] = defaultdict(dict)
     with store.snapshot():
-        for (step, variable), choice in _choices(store, site, since, until, issue_after=issue_after):
-            whole = choice.measured
-            first = choice.start[choice.end > since].min(initial=HINDSIGHT)
-            own = slice(*whole.start.searchsorted([first, until]))
-            if len(whole.start[own]):
-                series[step][variable] = Series(
-                    whole.start[own], whole.value[own], whole.available_at[own], whole.delay
-                )
+        series = _series(store, site, since, until, issue_after)
+        others = tuple(
+            History(replace(place.site, name=name), dict(_series(store, place, since, until, issue_after)))
+            for name, place in site.stations.items()
+            if neighbours
+        )
         in_use = source_state.in_use(store, site.name)
         sources = [(source, in_use[source.id]) for source in site.sources if source.id in in_use]
         runs = {source.id: nwp.load(store, version, since, until, source.delay) for source, version in sources}
@@ -61,7 +60,20 @@ def load_history(
     models = {name: found for name, found in runs.items() if found}
     has_hours = target.variable in series[HOURS.name] or any("ghi" in found.values for found in models.values())
     daily_only = has_days and not (had_hours or has_hours)
-    return History(site.site, dict(series), models, daily_only, target)
+    return History(site.site, dict(series), models, daily_only, target, others)
+
+
+def _series(
+    store: Store, place: SiteSettings, since: int, until: int, issue_after: int
+) -> dict[str, dict[str, Series]]:
+    series: dict[str, dict[str, Series]] = defaultdict(dict)
+    for (step, variable), choice in _choices(store, place, since, until, issue_after=issue_after):
+        whole = choice.measured
+        first = choice.start[choice.end > since].min(initial=HINDSIGHT)
+        own = slice(*whole.start.searchsorted([first, until]))
+        if len(whole.start[own]):
+            series[step][variable] = Series(whole.start[own], whole.value[own], whole.available_at[own], whole.delay)
+    return series
 
 
 def flagged_radiation(store: Store, site: SiteSettings, since: int, until: int) -> Iterator[tuple[int, str]]:

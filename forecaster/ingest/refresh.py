@@ -44,12 +44,12 @@ def queue_observations(
     store: Store, config: Config, site: SiteSettings, since: int, until: int, *, now: int | None = None
 ) -> None:
     """Queue what is new or corrected from `since` to `until`: the hours and local days that are over by `now`."""
-    if config.influxdb is None or since >= until:
+    if config.influxdb is None or site.is_station or since >= until:
         return
     from forecaster.ingest.history import load_history
     from forecaster.publish.observed import observed_periods
 
     since = max(since, until - config.influxdb.observed_history)
-    history = load_history(store, site, since - _REST_OF_DAY, until + _REST_OF_DAY)
+    history = load_history(store, site, since - _REST_OF_DAY, until + _REST_OF_DAY, neighbours=False)
     for target in targets_of(site):
         queue_observed(store, site.name, observed_periods(replace(history, target=target), since, until, now), target)

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 SAME_PLACE_KM = 10
 """Room for correcting a site's coordinates."""
-_EARTH_KM = 6371
 
 log = structlog.get_logger()
 
@@ -107,12 +106,8 @@ def load(store: Store, site: SiteSettings, entry: registry.Version) -> Model:
 
 
 def check_place(made_for: Site, site: Site) -> None:
-    north, other_north = math.radians(made_for.latitude), math.radians(site.latitude)
-    east = math.radians(made_for.longitude - site.longitude)
-    if math.isfinite(north + east):
-        cosine = math.sin(north) * math.sin(other_north) + math.cos(north) * math.cos(other_north) * math.cos(east)
-        if cosine >= math.cos(SAME_PLACE_KM / _EARTH_KM):
-            return
+    if math.isfinite(made_for.latitude + made_for.longitude) and site.way_to(made_for)[0] <= SAME_PLACE_KM:
+        return
     raise ForecasterError(
         f"it was made for another place ({made_for.latitude:g}, {made_for.longitude:g}), more than {SAME_PLACE_KM} km "
         f"from {site.name} ({site.latitude:g}, {site.longitude:g})"

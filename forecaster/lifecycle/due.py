@@ -71,7 +71,7 @@ def _enough_data(store: Store, site: SiteSettings, now: int, target: Target) -> 
     from forecaster.ingest.history import load_history
     from forecaster.lifecycle.holdout import enough_data
 
-    return enough_data(load_history(store, site, until=now, target=target), now)
+    return enough_data(load_history(store, site, until=now, target=target, neighbours=False), now)
 
 
 def request_if_due(store: Store, config: Config, site: SiteSettings, now: int) -> int | None:

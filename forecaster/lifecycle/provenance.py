@@ -26,11 +26,13 @@ Record = dict[str, Any]
 class Effect(IntEnum):
     """What a change does to a model. Each starts a retrain, and includes those before it."""
 
-    OUTDATED = 1
-    """It stays the champion unless the challenger is as good."""
-    SUPERSEDED = 2
+    IMPROVABLE = 1
+    """It stays the champion unless the challenger is as good, and nobody need know."""
+    OUTDATED = 2
+    """The same, but it is a problem until a challenger has been tried."""
+    SUPERSEDED = 3
     """It is no champion to beat, but is used until it has a successor."""
-    UNFIT = 3
+    UNFIT = 4
     """Its data has changed meaning, so it is passed over."""
 
 
@@ -49,7 +51,15 @@ def record(store: Store, config: Config, site: SiteSettings, versions: Mapping[s
         "training": config.training.model_dump(mode="json", include=_TRAINING, exclude_defaults=True),
         "ignore": sorted(set(site.quality.ignore)),
         "sources": [source for source in sources if source["origins"]],
+        "neighbours": _neighbours(store, site),
     }
+
+
+def _neighbours(store: Store, site: SiteSettings) -> list[int]:
+    """Return the source versions that its neighbours are read under."""
+    return sorted(
+        version for place in site.stations.values() for version in source_state.in_use(store, place.name).values()
+    )
 
 
 def _place(site: Site) -> Record:
@@ -90,7 +100,7 @@ def adopt(store: Store, config: Config, site: SiteSettings, key: str) -> None:
             except ForecasterError:
                 continue
             guessed = record(store, config, site, {version.source: version.id for version in then} or None)
-            registry.note_trained_under(store, entry, guessed | {"place": place})
+            registry.note_trained_under(store, entry, guessed | {"place": place, "neighbours": []})
 
 
 def changes(store: Store, site: SiteSettings, entry: registry.Version, config: Config | None = None) -> list[Change]:
@@ -101,6 +111,8 @@ def changes(store: Store, site: SiteSettings, entry: registry.Version, config: C
     found = [*_of_place(then["place"], _place(site.site)), *_of_sources(store, site, entry, then["sources"])]
     if then["ignore"] != sorted(set(site.quality.ignore)):
         found.append(Change(Effect.OUTDATED, "`quality.ignore` has changed"))
+    if then.get("neighbours", []) != _neighbours(store, site):
+        found.append(Change(Effect.IMPROVABLE, "the neighbours have changed"))
     if config:
         training = config.training.model_dump(mode="json", include=_TRAINING, exclude_defaults=True)
         names = differences(then["training"], training)

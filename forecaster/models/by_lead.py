@@ -15,7 +15,7 @@ from forecaster.core.arrays import Floats
 from forecaster.core.clock import DAY
 from forecaster.core.forecast import LEVELS
 from forecaster.core.learning import ONWARDS, LeadRange
-from forecaster.features.table import Examples, Features
+from forecaster.features.table import NOWCAST, Examples, Features
 from forecaster.models.base import Member, Options
 from forecaster.models.network import ModeNetwork, Network
 
@@ -45,7 +45,10 @@ class ByLead(Member):
         for leads, rows in ranges.items():
             part = self.part(self._regularised(caution * leads.regularisation))
             own = replace(options, work=options.work * leads.work)
-            self.parts[min(leads.last, horizon.count)] = part.fit(examples.take(rows), own)
+            features = examples.features.take(rows)
+            if not leads.nowcast:
+                features = features.only([name for name in features.names if not name.startswith(NOWCAST)])
+            self.parts[min(leads.last, horizon.count)] = part.fit(Examples(features, examples.outcome[rows]), own)
 
     def _regularised(self, factor: float) -> Mapping[str, Any]:
         return self.settings | {name: self.settings[name] * factor for name in self.regularised}

@@ -19,6 +19,7 @@ class Definition(NamedTuple):
 _TASK = ("site", "task")
 _SITE = ("site",)
 _SOURCE = ("site", "source")
+_NEIGHBOUR = ("site", "neighbour")
 _LEADS = ("site", "horizon", "lead_group")
 _DRIFT = ("site", "kind", "subject")
 
@@ -42,6 +43,8 @@ METRICS = {
         ("source_rows", _SOURCE, "Rows in the store."),
         ("source_rejected_rows", _SOURCE, "Rows of its files or downloads that could not be read."),
         ("source_set_aside_parts", _SOURCE, "Files or downloads that are bad, and are not read until they change."),
+        ("neighbour_age_seconds", _NEIGHBOUR, "Time since the neighbour's newest observation ended."),
+        ("neighbour_faults", _NEIGHBOUR, "How many faults `forecaster status` lists for it. No alert reads this."),
         ("flagged_periods", ("site", "flag"), "Radiation periods of the last 24 hours with the flag; absent if none."),
         ("forecast_age_seconds", _SITE, "Time since the hour mark of the newest issue."),
         ("forecast_stale", _SITE, "1 if there is no issue of the last two hours, which also fails /readyz."),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from forecaster.config import Config, SiteSettings
+from forecaster.config.settings import STATION_MARK
 from forecaster.core.clock import HINDSIGHT
 from forecaster.ingest.meaning import differences, digest, meaning
 from forecaster.ingest.settings_problems import Gives, settings_problems
@@ -76,7 +77,7 @@ def _left_under_other_names(
             )
     configured = {each.name for each in config.sites}
     for name in source_versions.sites_at(store, site.name, site.latitude, site.longitude):
-        if name not in configured:
+        if name not in configured and not name.startswith(STATION_MARK):
             yield Finding(
                 f"site gone {name}",
                 "settings",
@@ -94,7 +95,9 @@ def _model(store: Store, config: Config, site: SiteSettings, key: str) -> Iterat
             yield Finding(f"{entry.version} {why}", "settings", f"model {entry.version} is passed over: {why}{cure}")
         elif entry.fault is not None:
             continue
-        elif effect == Effect.SUPERSEDED or (effect and not provenance.is_tried(store, config, site, key)):
+        elif effect == Effect.SUPERSEDED or (
+            effect == Effect.OUTDATED and not provenance.is_tried(store, config, site, key)
+        ):
             yield Finding(f"{entry.version} {why}", "settings", f"model {entry.version} is out of date: {why}{cure}")
         return
 

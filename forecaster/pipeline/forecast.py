@@ -7,6 +7,7 @@ import pandas as pd
 import structlog
 
 from forecaster.config import Config, SiteSettings
+from forecaster.config.settings import places_of
 from forecaster.core.clock import hour_mark, iso
 from forecaster.core.errors import InputError
 from forecaster.ingest.read import share_downloads
@@ -29,8 +30,9 @@ def forecast_once(config: Config, sites: Sequence[SiteSettings], at: int | None)
     share_downloads(config)
     tables, champions = [], Champions()
     with Store(config.state_dir) as store:
+        for place in places_of(sites):
+            refresh(store, config, place, now)
         for site in sites:
-            refresh(store, config, site, now)
             issued = issue(store, config, site, now if at is None else at, champions, present=not past)
             if not issued.new:
                 log.info("this hour was issued before, and that forecast stands", site=site.name)

@@ -6,20 +6,18 @@ from statistics import fmean
 
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY, HOUR, MINUTE
-from forecaster.core.horizon import steps
 from forecaster.core.step import DAYS, HOURS
 from forecaster.core.verification import Drift, Score
 from forecaster.lifecycle import provenance
 from forecaster.pipeline.findings import daemon_problem, standing_findings
+from forecaster.pipeline.inputs import Neighbour, Source, neighbours_of, sources_of
 from forecaster.store import (
     findings,
     forecasts,
     jobs,
-    observations,
     outbox,
     registry,
     requests,
-    source_state,
     verification,
 )
 from forecaster.store.database import Store
@@ -28,26 +26,12 @@ from forecaster.targets import targets_of
 
 STALE_FORECAST = 2 * HOUR
 STALE_OUTBOX = HOUR
-STALE_RUNS = 36 * HOUR
-"""Beyond the source's delay."""
 ARCHIVE_AFTER = 30 * DAY
 """A source that ended this long ago, beside a live one of its sort, is an archive."""
 LEAST_SKILL = -0.10
 LEAST_COVERAGE = 0.75
 LEAST_SCORED_DAYS = 21
 """Of live forecasts, before their skill or coverage is a problem."""
-
-
-@dataclass(frozen=True)
-class Source:
-    id: str
-    newest: int | None
-    step: str
-    stale: bool
-    rows: int
-    rejected: int
-    set_aside: int
-    error: str | None
 
 
 @dataclass(frozen=True)
@@ -72,6 +56,7 @@ class SiteStatus:
     """Those of its alarms that need nobody any more."""
     outbox: outbox.Summary | None
     """None without InfluxDB."""
+    neighbours: list[Neighbour]
     problems: list[Problem] = field(default_factory=list)
     """What needs a person."""
     acknowledged: list[Problem] = field(default_factory=list)
@@ -82,7 +67,7 @@ def site_status(store: Store, config: Config, site: SiteSettings, now: int, *, d
     """`daemon` says whether one is running: what the last one recorded of its settings counts only then."""
     status = SiteStatus(
         site.name,
-        _sources(store, site, now),
+        sources_of(store, site, now),
         next((entry for entry in _fitting(store, site) if entry.fault is None), None),
         # An issue made while the clock ran ahead says nothing about the present.
         forecasts.latest_issue(store, site.name, before=now + 1),
@@ -93,6 +78,7 @@ def site_status(store: Store, config: Config, site: SiteSettings, now: int, *, d
         verification.drift(store, site.name),
         verification.acknowledged_drift(store, site.name),
         outbox.summary(store, site.name) if config.influxdb else None,
+        neighbours_of(store, site, now),
     )
     accepted, found = findings.acknowledged(store, site.name), standing_findings(store, config, site)
     unheeded = daemon_problem(store, config, site) if daemon else None
@@ -131,21 +117,6 @@ def span(seconds: float) -> str:
     seconds = abs(seconds)
     unit, name = (DAY, "d") if seconds >= 2 * DAY else (HOUR, "h") if seconds >= 2 * HOUR else (MINUTE, "min")
     return f"{seconds // unit:.0f} {name}"
-
-
-def _sources(store: Store, site: SiteSettings, now: int) -> list[Source]:
-    summaries = {summary.id: summary for summary in source_state.summary(store, site.name, now)}
-    versions = source_state.in_use(store, site.name)
-    sources = []
-    for source in site.sources:
-        found = summaries.get(source.id, source_state.SourceSummary(source.id, None, 0, 0, 0, None))
-        step = observations.newest_step(store, versions.get(source.id)) or "runs"
-        patience = steps()[step].stale_after if step in steps() else STALE_RUNS
-        stale = found.newest is None or now - found.newest > source.delay + patience
-        sources.append(
-            Source(source.id, found.newest, step, stale, found.rows, found.rejected, found.quarantined, found.error)
-        )
-    return sources
 
 
 def _data_problems(store: Store, status: SiteStatus, now: int) -> Iterator[Problem]:

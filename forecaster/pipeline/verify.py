@@ -16,8 +16,9 @@ from forecaster.core.step import DAYS, HOURS
 from forecaster.core.target import GHI, Target
 from forecaster.core.verification import Drift
 from forecaster.publish.queue import queue_scores
-from forecaster.store import forecasts, outbox, registry, verification
+from forecaster.store import findings, forecasts, outbox, registry, verification
 from forecaster.store.database import Store
+from forecaster.store.findings import Finding
 from forecaster.targets import targets_of
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ def _assess(store: Store, config: Config, site: SiteSettings, target: Target, no
     import pandas as pd
 
     from forecaster.ingest.history import load_history
-    from forecaster.monitoring import drift, live
+    from forecaster.monitoring import drift, live, neighbours
 
     history, key = load_history(store, site, now - drift.LOOKBACK, now, target), target.key(site.name)
     tables = [
@@ -63,7 +64,9 @@ def _assess(store: Store, config: Config, site: SiteSettings, target: Target, no
     scores = live.scores(rows, now)
     before = verification.drift(store, key)
     after = _drift(before, history, rows, now, _local_day(now, site))
+    odd = neighbours.miscalibrated(history, now) if target == GHI else {}
     with store.transaction():
+        findings.record(store, key, "neighbours", [Finding(name, "data", note) for name, note in odd.items()])
         verification.save(store, key, now, scores, after, _blind_since(history, now))
         queue_scores(store, config, site.name, hour_mark(now), [asdict(score) for score in scores], target)
         _review_champion(store, key, rows, now, config.retrain.set_aside_after)
@@ -80,12 +83,13 @@ def _blind_since(history: History, now: int) -> int | None:
 
 
 def _drift(before: list[Drift], history: History, rows: pd.DataFrame, now: int, today: int) -> list[Drift]:
-    from forecaster.monitoring import drift, drift_errors, drift_inputs, drift_sensor
+    from forecaster.monitoring import drift, drift_errors, drift_inputs, drift_neighbours, drift_sensor
 
     checks = [
         *drift_sensor.check(drift_sensor.clear_days(history), today, history.target),
         # The targets share their inputs, and one alarm is enough.
         *(drift_inputs.check(drift_inputs.daily_inputs(history), today) if history.target == GHI else ()),
+        *(drift_neighbours.check(drift_neighbours.compare(history), today) if history.target == GHI else ()),
         *drift_errors.check(rows, today),
     ]
     return drift.advance(before, checks, now)

@@ -143,7 +143,7 @@ def fetch(
             body = request.attempt()
             if not body.strip() and not may_be_empty:
                 raise _Passing("the answer is empty")
-            if wrong := _not_data(body) or flaw(body):
+            if wrong := _not_data(url, body) or flaw(body):
                 raise _Passing(wrong)
         except Refused:
             host.failures = 0
@@ -168,9 +168,11 @@ def token_of(settings: TokenSettings) -> str | None:
         raise ForecasterError(str(error)) from None
 
 
-def _not_data(body: bytes) -> str | None:
+def _not_data(url: str, body: bytes) -> str | None:
     start = body[:200].lstrip(b"\xef\xbb\xbf \t\r\n").lower()
-    if start.startswith((b"<!doctype", b"<html", b"<head", b"<body", b"<?xml", b"<!--", b"<h1", b"<p>", b"<br")):
+    if start.startswith((b"<!doctype", b"<html", b"<head", b"<body", b"<!--", b"<h1", b"<p>", b"<br")) or (
+        start.startswith(b"<?xml") and not url.endswith(".xml")
+    ):
         return "the answer is a web page, not data"
     return None
 

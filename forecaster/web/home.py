@@ -61,7 +61,9 @@ def _show(store: Store, site: SiteSettings, now: int) -> _Shown | None:
     power, unit = _power(site, table)
     charts = {}
     if len(hours := rows[HOURLY.name]):
-        history = load_history(store, site, since=issued - fans.LEAD_IN, until=min(hour_mark(now), issued + 2 * DAY))
+        history = load_history(
+            store, site, since=issued - fans.LEAD_IN, until=min(hour_mark(now), issued + 2 * DAY), neighbours=False
+        )
         charts["hourly"] = fans.hourly_fan(hours, zone, GHI.unit(HOURLY), fans.backdrop(history, hours))
         if len(power):
             charts["power"] = fans.hourly_fan(power[power["horizon"] == HOURLY.name], zone, unit)

@@ -87,6 +87,9 @@ def _add_sources(samples: Samples, status: SiteStatus, now: int) -> None:
         samples.add("source_rows", source.rows, *labels)
         samples.add("source_rejected_rows", source.rejected, *labels)
         samples.add("source_set_aside_parts", source.set_aside, *labels)
+    for neighbour in status.neighbours:
+        samples.add("neighbour_age_seconds", _age(neighbour.newest, now), status.site, neighbour.name)
+        samples.add("neighbour_faults", len(neighbour.faults), status.site, neighbour.name)
 
 
 def _add_forecast(samples: Samples, status: SiteStatus, issued: int | None, now: int) -> None:

@@ -92,7 +92,9 @@ def _blocks(section, path):
         if inner := _sections(field.annotation):
             place = f"{path}{field.alias or name}"
             heading = f"## `[[{place}]]`" if get_origin(field.annotation) is tuple else f"## `[{place}]`"
-            if len(inner) > 1:
+            if (field.description or "").startswith("As ["):
+                yield _block(heading, field.description, [])
+            elif len(inner) > 1:
                 yield _block(heading, f"{field.description} Every kind takes these keys.", _rows(SourceSettings))
                 yield from _kinds(inner)
             else:
