@@ -83,7 +83,8 @@ def _rows(found: SiteStatus, now: int) -> Iterator[tuple[str, str]]:
         age = [] if neighbour.newest is None else [f"newest {ago(neighbour.newest)}"]
         yield "neighbour", f"{neighbour.name}: {'; '.join([*age, *neighbour.faults])}"
     model = found.model
-    yield "model", f"{model.version}, {model.effort} effort, made {ago(model.created)}" if model else "none"
+    where = f" on {' and '.join(found.devices)}" if found.devices else ""
+    yield "model", f"{model.version}, {model.effort} effort, made {ago(model.created)}{where}" if model else "none"
     if request := found.retrain:
         progress = f", {request.done:.0%}: {request.activity}" if request.state == "running" else ""
         yield "retrain", f"{request.state}{progress} ({request.cause}, {ago(request.requested)})"

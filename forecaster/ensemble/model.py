@@ -59,6 +59,8 @@ class Model:
     """The one member that forecasts, if the operator chose one."""
     dropped: Mapping[str, str] = field(default_factory=dict)
     """Why each member that could not be trained was left out."""
+    devices: list[str] = field(default_factory=list)
+    """Those that trained its networks."""
     target: str = GHI.variable
     reduced: bool = False
     """It is what is left of a stored model, so a blend of nothing but reference forecasts is a fallback."""
@@ -108,7 +110,7 @@ class Model:
                 reason = choice.reason if weight else "it did not lower the blend's loss"
                 choices.append(place | {"member": name, "weight": weight, "loss": round(loss, 4), "reason": reason})
         plain = {name: getattr(self, name) for name in _PLAIN}
-        return plain | {"inputs": self.spec.to_dict(), "members": settings, "choices": choices}
+        return plain | {"inputs": self.spec.to_dict(), "members": settings, "choices": choices, "devices": self.devices}
 
     def save(self, folder: Path) -> None:
         for horizon, members in self.members.items():
@@ -122,6 +124,7 @@ class Model:
             "members": {horizon: list(members) for horizon, members in self.members.items()},
             "choices": {number: asdict(choice) for number, choice in self.choices.items()},
             "corrections": self.corrections.tolist(),
+            "devices": self.devices,
         }
         (folder / "model.json").write_text(json.dumps(saved | {name: getattr(self, name) for name in _PLAIN}))
 
@@ -142,6 +145,7 @@ class Model:
                 },
                 choices={int(number): Choice(**choice) for number, choice in saved["choices"].items()},
                 corrections=extended(saved["corrections"], no_corrections()),
+                devices=[str(name) for name in saved.get("devices", ())],
                 target=saved.get("target", GHI.variable),
                 **{name: saved[name] for name in _PLAIN},
             )

@@ -13,6 +13,7 @@ from forecaster.core.history import History
 from forecaster.core.progress import Progress, part, silent
 from forecaster.ensemble.model import Model
 from forecaster.lifecycle.holdout import Verdict, judge
+from forecaster.models.devices_used import devices_used
 from forecaster.store.manifest import Files, Manifest, checksum, plain, read_files, write_files
 from forecaster.training.train import train
 
@@ -43,16 +44,18 @@ def run_challenge(task: Challenge, trials: Executor | None = None) -> Challenger
     if task.champion is not None and task.champion_version is not None:
         champion = unpack(task.champion)
         champion.version = task.champion_version
-    model = train(
-        task.history,
-        task.until,
-        task.settings,
-        task.effort,
-        previous=champion,
-        work_dir=task.work_dir,
-        executor=trials,
-        progress=part(task.progress, 0.0, 0.95),
-    )
+    with devices_used() as devices:
+        model = train(
+            task.history,
+            task.until,
+            task.settings,
+            task.effort,
+            previous=champion,
+            work_dir=task.work_dir,
+            executor=trials,
+            progress=part(task.progress, 0.0, 0.95),
+        )
+    model.devices = sorted(devices)
     task.progress("judging the challenger", 0.95)
     challenger = judge_files(pack(model), champion, task.history, task.until)
     left_out = "".join(f"; {name} was left out: {why}" for name, why in model.dropped.items())

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from typing import TypeVar
@@ -11,12 +10,12 @@ import structlog
 import torch
 
 from forecaster.core.errors import ConfigError
+from forecaster.models.devices_used import note_device
 from forecaster.models.threads import threads
 
 Result = TypeVar("Result")
 CPU = torch.device("cpu")
 _SPLITS = (1, 2, 4, 8)
-_used: ContextVar[set[str]] = ContextVar("devices used")
 
 
 @dataclass(frozen=True)
@@ -86,22 +85,12 @@ def place_on(device: torch.device, split: int = 1) -> Placement:
     return Placement(device, torch.bfloat16 if narrow else None, split)
 
 
-@contextmanager
-def devices_used() -> Iterator[set[str]]:
-    """Gather the names of the devices on which this thread finishes training a network."""
-    token = _used.set(names := set[str]())
-    try:
-        yield names
-    finally:
-        _used.reset(token)
-
-
 def on_best_device(setting: str, work: Callable[[Placement], Result]) -> Result:
     """Do the work on the chosen device, with ever smaller batches if memory runs out; failing that, on the CPU."""
 
     def attempt(placement: Placement) -> Result:
         result = work(placement)
-        _used.get(set()).add(name_of(placement.device))
+        note_device(name_of(placement.device))
         return result
 
     device = choose_device(setting)

@@ -6,6 +6,7 @@ from statistics import fmean
 
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY, HOUR, MINUTE
+from forecaster.core.errors import ForecasterError
 from forecaster.core.step import DAYS, HOURS
 from forecaster.core.verification import Drift, Score
 from forecaster.lifecycle import provenance
@@ -61,6 +62,8 @@ class SiteStatus:
     """What needs a person."""
     acknowledged: list[Problem] = field(default_factory=list)
     """Findings that stand, and that a person has accepted."""
+    devices: list[str] = field(default_factory=list)
+    """Those that trained the model's networks."""
 
 
 def site_status(store: Store, config: Config, site: SiteSettings, now: int, *, daemon: bool = True) -> SiteStatus:
@@ -93,7 +96,7 @@ def site_status(store: Store, config: Config, site: SiteSettings, now: int, *, d
         *_job_problems(store, status),
     ]
     acknowledged = [Problem(topic, message) for key, topic, message in found if key in accepted]
-    return replace(status, problems=problems, acknowledged=acknowledged)
+    return replace(status, problems=problems, acknowledged=acknowledged, devices=_devices(store, status.model))
 
 
 def acknowledge(store: Store, config: Config, site: SiteSettings, topic: str) -> None:
@@ -110,6 +113,13 @@ def _fitting(store: Store, site: SiteSettings) -> Iterator[registry.Version]:
     for entry in registry.succession(store, site.name):
         if provenance.effect(provenance.changes(store, site, entry)) < provenance.Effect.UNFIT:
             yield entry
+
+
+def _devices(store: Store, model: registry.Version | None) -> list[str]:
+    try:
+        return registry.read_manifest(store, model).description.get("devices", []) if model else []
+    except ForecasterError:  # The next issue names a damaged model.
+        return []
 
 
 def span(seconds: float) -> str:

@@ -125,6 +125,14 @@ def test_a_promotion_is_dated_by_the_end_of_its_training(farm):
     assert farm.problems("fallback", now=NOW + HOUR + 700) == []
 
 
+def test_status_names_the_device_that_trained_the_networks(farm):
+    assert farm.status().devices == []
+    farm.settings["training"] |= {"members": ["network"], "device": "cpu"}
+    assert farm.retrain_if_due().state == "promoted"
+    assert farm.status().devices == ["cpu"]
+    assert " ago on cpu\n" in farm.run("status").stdout
+
+
 def toggle(table, key, value, default=None):
     table[key] = default if table.get(key) == value else value
     if table[key] is None:

@@ -15,7 +15,8 @@ from forecaster.core.errors import ConfigError, ForecasterError
 from forecaster.models import devices, distribution
 from forecaster.models.base import Options
 from forecaster.models.device_check import check_device
-from forecaster.models.devices import Placement, choose_device, devices_used, on_best_device
+from forecaster.models.devices import Placement, choose_device, on_best_device
+from forecaster.models.devices_used import devices_used
 from forecaster.models.neural import NeuralMember
 from forecaster.models.published.cnn_svr import Extractor
 from forecaster.models.registry import member_class
