@@ -16,6 +16,8 @@ APPLIED_ON_LOADING = {"name", "delay", "backup"}
 _HOW_TO_FETCH = {
     "path",
     "url",
+    "mirrors",
+    "file_pattern",
     "email",
     "org",
     "token_env",

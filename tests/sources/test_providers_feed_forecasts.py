@@ -125,6 +125,19 @@ def test_an_ecmwf_run_arrives_in_one_ingest_though_30_percent_of_requests_are_re
     assert len(replay.refused) / len(replay.requests) == pytest.approx(0.3, abs=0.04)
 
 
+def test_runs_that_the_provider_has_dropped_outlast_a_new_mirror_and_file_pattern(replay, farm):
+    publish_gfs(replay, RUN, range(9), lambda end: 50 * end)
+    source = {"kind": "gfs", "url": replay.url, "run_hours": [0], "max_lead": "6h", "variables": ["ghi"]}
+    store, _, site = farm((29.0, 77.0, "Asia/Kolkata"), source)
+    ingest(store, site, RUN + 6 * HOUR)
+    replay.files.clear()
+    publish_gfs(replay, RUN + 5 * DAY, range(9), lambda end: 50 * end)
+    pattern = "gfs.{date}/{hour}/atmos/gfs.t{hour}z.pgrb2.0p25.f{step}"
+    *_, edited = farm((29.0, 77.0, "Asia/Kolkata"), source | {"mirrors": [replay.url], "file_pattern": pattern})
+    ingest(store, edited, RUN + 5 * DAY + 6 * HOUR)
+    assert set(load_history(store, edited).nwp["gfs"].run_time) == {RUN, RUN + 5 * DAY}
+
+
 def test_an_open_meteo_run_is_read_until_it_is_whole(replay, farm):
     store, _, site = farm((29.0, 77.0, "Asia/Kolkata"), {"kind": "open_meteo", "url": replay.url, "run_hours": [0]})
     counts = []
