@@ -17,11 +17,15 @@ from forecaster.config.sources.gridded import GridFileSettings
 from forecaster.config.training import TrainingSettings
 from forecaster.core.clock import DAY, iso
 from forecaster.core.errors import ForecasterError
+from forecaster.core.step import DAYS, HOURS, MONTHS
+from forecaster.ingest.periods import LONGEST_HOURLY_ROW
 from forecaster.ingest.quality import sun_check
 from forecaster.ingest.read import checked, failure_of
+from forecaster.ingest.settings_problems import Gives, settings_problems
 from forecaster.sources.base import Part
 from forecaster.sources.gridded import local
 from forecaster.sources.registry import open_source
+from forecaster.store.source_versions import RUNS
 
 _MOST_PARTS = 60
 _MOST_FAILURES = 3
@@ -46,8 +50,11 @@ def check_all(config: Config, sites: Sequence[SiteSettings], now: int) -> Iterat
         for site in places_of(sites):
             if not site.sources:
                 yield Result("warning", site.name, "has no sources, so its forecasts will be climatology")
+            given: dict[str, Gives] = {}
             for source in site.sources:
-                yield from _check_source(site, source, Path(cache), now)
+                yield from _check_source(site, source, Path(cache), now, given)
+            if site in sites:
+                yield from (Result("warning", site.name, f.message) for f in settings_problems(config, site, given))
     if config.influxdb:
         from forecaster.publish import influx
 
@@ -76,8 +83,10 @@ def _failed(subject: str, error: Exception) -> Result:
     return Result("bad" if failure.bad_input else "failed", subject, failure.message)
 
 
-def _check_source(site: SiteSettings, settings: SourceSettings, cache: Path, now: int) -> Iterator[Result]:
-    """Read the newest parts: one of a weather model, and of measurements enough for the sun check."""
+def _check_source(
+    site: SiteSettings, settings: SourceSettings, cache: Path, now: int, given: dict[str, Gives]
+) -> Iterator[Result]:
+    """Read the newest parts: one of a weather model, and of measurements enough for the sun check. Add to `given`."""
     subject = f"{site.label}/{settings.id}"
     if settings.warning:
         yield Result("warning", subject, settings.warning)
@@ -104,7 +113,9 @@ def _check_source(site: SiteSettings, settings: SourceSettings, cache: Path, now
             yield Result("warning", subject, f"{rejected:,} rows would be set aside: {reason}")
     yield from (Result("warning", subject, note) for note in notes)
     if frames:
-        yield from _describe(site, settings, subject, pd.concat(frames, ignore_index=True), now)
+        frame = pd.concat(frames, ignore_index=True)
+        given[settings.id] = gives = _gives(frame)
+        yield from _describe(site, settings, subject, frame, gives, now)
     elif not failures:
         yield Result("warning", subject, "has no rows yet")
 
@@ -116,12 +127,21 @@ def _is_enough(frames: list[pd.DataFrame]) -> bool:
     return "run_time" in frames[0] or span >= _ENOUGH
 
 
+def _gives(frame: pd.DataFrame) -> Gives:
+    lengths, steps = frame["end"] - frame["start"], {}
+    for name in frame:
+        if name not in ("start", "end", "run_time") and frame[name].notna().any():
+            shortest = lengths[frame[name].notna()].min()
+            step = HOURS if shortest <= LONGEST_HOURLY_ROW else DAYS if shortest < 27 * DAY else MONTHS
+            steps[str(name)] = RUNS if "run_time" in frame else step.name
+    return Gives(steps, int(frame["start"].min()), int(frame["end"].max()))
+
+
 def _describe(
-    site: SiteSettings, settings: SourceSettings, subject: str, frame: pd.DataFrame, now: int
+    site: SiteSettings, settings: SourceSettings, subject: str, frame: pd.DataFrame, gives: Gives, now: int
 ) -> Iterator[Result]:
-    variables = [str(name) for name in frame if name not in ("start", "end", "run_time") and frame[name].notna().any()]
-    period = f"{iso(frame['start'].min())} to {iso(frame['end'].max())}"
-    yield Result("ok", subject, f"read {len(frame):,} rows, {period}: {', '.join(variables) or 'no values'}")
+    period = f"{iso(gives.first)} to {iso(gives.last)}"
+    yield Result("ok", subject, f"read {len(frame):,} rows, {period}: {', '.join(gives.steps) or 'no values'}")
     if "run_time" not in frame and (ahead := int((frame["start"] > now).sum())):
         yield Result("warning", subject, f"{ahead:,} rows lie in the future: check `timezone` and the logger's clock")
     read_as = local.read_as(settings) if isinstance(settings, GridFileSettings) else settings

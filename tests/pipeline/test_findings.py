@@ -78,6 +78,34 @@ def test_an_exclusion_of_a_variable_that_nothing_gives_is_named(farm):
     assert "names 'GHI'" in problem and "did you mean 'ghi'?" in problem
 
 
+SLIPS = {
+    "no source gives ghi": lambda farm: farm.write(farm.rows.rename(columns={"ghi": "poa_global"})),
+    "both give ghi": lambda farm: farm.site["sources"].append(farm.source | {"name": "far"}),
+    "did you mean 'ghi'?": lambda farm: farm.site.update(
+        quality={"exclude": [{"from": iso(NOW), "variables": ["GHI"]}]}
+    ),
+    "`schedule.issue_after`": lambda farm: farm.source.update(delay="40m"),
+}
+
+
+@pytest.mark.parametrize("words", SLIPS)
+def test_check_warns_of_a_slip_before_anything_is_stored(farm, words):
+    SLIPS[words](farm)
+    result = farm.run("check")
+    assert (result.exit_code, (farm.folder / "state").exists()) == (0, False)
+    farm.ingest()
+    [problem] = farm.problems("settings")
+    assert words in problem and f"warning farm: {problem}\n" in result.stdout
+
+
+def test_check_lets_daily_totals_stand_behind_hours(farm):
+    days = farm.rows[["ghi"]].groupby((farm.rows.index - 6 * HOUR) // DAY * DAY + 29 * HOUR).mean()
+    farm.write(days, "days.csv")
+    farm.site["sources"].append(farm.source | {"name": "days", "path": "days.csv"})
+    output = farm.run("check").stdout
+    assert "ok      farm/days" in output and "warning farm:" not in output
+
+
 def test_a_refused_reload_is_shown_while_the_daemon_runs(farm):
     farm.ingest()
     with farm.store() as store:
