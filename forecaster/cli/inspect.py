@@ -1,14 +1,16 @@
 import io
 import sys
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
+from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption
 from forecaster.cli.place import LatitudeOption, LongitudeOption, checked_zone, signed
 from forecaster.cli.text import print_table, printable
-from forecaster.core.errors import InputError
+from forecaster.core.errors import ForecasterError, InputError
 from forecaster.sources.hints import Hints
 
 if TYPE_CHECKING:
@@ -34,6 +36,7 @@ def inspect(
         typer.Option("--set", metavar="KEY=VALUE", help="A setting of a table or grid source, like date_order=dmy."),
     ] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print the rows instead, in UTC and the product's units.")] = False,
+    config: ConfigOption = DEFAULT_CONFIG,
 ) -> None:
     """Recognise files, say what was read from them, and print a source block to paste."""
     from forecaster.config.sources.tables import Label
@@ -56,7 +59,7 @@ def inspect(
     if results and csv:
         _print_rows(results)
     elif results:
-        _print_reports(results, hints)
+        _print_reports(results, hints, config)
     if errors:
         flags = [f" (with inspect: {flag})" if (flag := recognise.flag_for(error)) else "" for error in errors]
         raise InputError("\n".join(printable(f"{error}{flag}") for error, flag in zip(errors, flags, strict=True)))
@@ -98,7 +101,19 @@ def _print_rows(results: list["Found"]) -> None:
     describing.write_csv(describing.merged([rows for found in results for rows in found.rows]), sys.stdout)
 
 
-def _print_reports(results: list["Found"], hints: Hints) -> None:
+def _at_the_site(hints: Hints, config: Path) -> tuple[Hints, list[tuple[str, str]]]:
+    """Add the place of the settings' only site, and a fact that says so. Its zone need not be the logger's."""
+    from forecaster.config import load_config
+
+    try:
+        [site] = load_config(config).sites
+    except (ForecasterError, ValueError):  # The settings may be missing or half written, or have several sites.
+        return hints, []
+    fact = ("place", f"taken to be that of {site.name} in {config}")
+    return replace(hints, latitude=site.latitude, longitude=site.longitude), [fact]
+
+
+def _print_reports(results: list["Found"], hints: Hints, config: Path) -> None:
     from forecaster.ingest import inspect as describing
 
     kinds = [found.settings["kind"] for found in results]
@@ -106,7 +121,8 @@ def _print_reports(results: list["Found"], hints: Hints) -> None:
         frame = describing.merged(found.rows)
         if number > 1:
             print()
-        print_table(describing.facts(found, frame, hints))
+        placed, facts = (hints, []) if found.place or hints.latitude is not None else _at_the_site(hints, config)
+        print_table([*facts, *describing.facts(found, frame, placed)])
         print()
         print_table(describing.variables(found, frame))
         print()

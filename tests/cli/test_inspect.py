@@ -73,6 +73,20 @@ def test_the_sun_check(data):
     assert "ahead of the sun" in inspect(path, "--timezone", "UTC", *place(35.05, -106.54))
 
 
+def test_the_sun_check_takes_the_place_from_the_settings_if_nothing_else_gives_one(data, tmp_path):
+    path, config = data / "formats/tables/MET_2015_11_11.dat", tmp_path / "forecaster.toml"
+    options = ["--timezone", "UTC", "--config", config]
+    site = '[[sites]]\nname = "mesa"\nlatitude = 35.05\nlongitude = -106.54\ntimezone = "America/Denver"\n'
+    config.write_text(site)
+    report = inspect(path, *options)
+    assert "ahead of the sun" in report and "taken to be that of mesa" in report
+    assert "mesa" not in inspect(path, *options, *place(35, -106))
+    assert "mesa" not in inspect(data / "formats/tables/surfrad-slv16001.dat", "--config", config)
+    for text in ("[[sites]]", site + site.replace("mesa", "other")):
+        config.write_text(text)
+        assert "not checked: give --latitude" in inspect(path, *options)
+
+
 def test_files_of_one_run_are_separated_together(tmp_path):
     for step, mean in ((1, 100), (2, 200)):
         (tmp_path / f"f{step}").write_bytes(message("ghi", 1738130400, (0, step), mean, over="avg"))
