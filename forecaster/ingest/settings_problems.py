@@ -76,7 +76,7 @@ def _rivals(variable: str, sensors: Sequence[SourceSettings], given: Mapping[str
             yield _finding(
                 f"rivals {variable} {first} {second}",
                 f"sources {first} and {second} both give {variable}, so {second} fills the gaps of {first} unchecked: "
-                "set `backup = true` if it is a second sensor at this site, and otherwise make it a neighbour",
+                "set `backup = true` if it is a second sensor at this site, or else move it to [[sites.neighbours]]",
             )
 
 
