@@ -25,6 +25,7 @@ from forecaster.sources.tabular.base import NoTable, SeveralSeries, Table, Unset
 from forecaster.sources.tabular.containers import open_tables
 from forecaster.sources.tabular.growth import QUIET, is_fresh
 from forecaster.sources.tabular.headings import role
+from forecaster.sources.tabular.limits import Size
 from forecaster.sources.tabular.parser import Parser, has_rows
 from forecaster.sources.tabular.schedule import Surroundings
 from forecaster.sources.tabular.text import TextTable
@@ -160,18 +161,18 @@ def _table_settings(path: Path, settings: Mapping[str, Any]) -> TableFileSetting
 
 
 def _tables(path: Path, hints: Hints, given: Mapping[str, Any]) -> Iterator[Found]:
-    others, any_found = [], False
+    others, any_found, size = [], False, Size()
     for table in open_tables(path, _table_settings(path, {"kind": "nwp_table", "label": "end", **given})):
         if isinstance(table, NoTable):
             others.append(table)
         elif has_rows(table):
             any_found = True
-            yield _table(path, table, hints, given)
+            yield _table(path, table, hints, given, size)
     if not any_found:
         raise others[0] if others else InputError(f"{path}: has no rows of values: check that the export has finished")
 
 
-def _table(path: Path, table: Table, hints: Hints, given: Mapping[str, Any]) -> Found:
+def _table(path: Path, table: Table, hints: Hints, given: Mapping[str, Any], size: Size) -> Found:
     dialect, notes = table.header.dialect, []
     told = _table_settings(path, {"kind": "nwp_table", "label": "end", **given})
     is_model = find_timing(table, told.time, told.time_format).run is not None
@@ -181,12 +182,12 @@ def _table(path: Path, table: Table, hints: Hints, given: Mapping[str, Any]) -> 
     if hints.averaging and (is_model or hints.averaging not in ("instant", "interval")):
         settings["averaging"] = hints.averaging
     around = Surroundings(hints.timezone or given.get("timezone") or dialect.zone, hints.timezone)
-    parser = Parser(table, _table_settings(path, settings), around)
+    parser = Parser(table, _table_settings(path, settings), around, size)
     marked = None if parser.timing.until else {"start", "end"} & set(map(role, parser.timing.headings))
     days = parser.schedule.bare_dates or (parser.schedule.opens_days and marked == set())
     if not label and (days or marked == {"start"}):
         settings["label"] = "start"
-        parser = Parser(table, _table_settings(path, settings), around)
+        parser = Parser(table, _table_settings(path, settings), around, size)
     rows = list(parser.rows())
     if parser.schedule.used_clock_zone:
         settings["timezone"] = hints.timezone

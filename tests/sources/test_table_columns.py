@@ -33,6 +33,8 @@ def five_minutes(*columns):
         ["time,GHI_Max,GHI_Avg"],
         ["time,Globalstrahlung Max,Globalstrahlung Mittel"],
         ["time,ghi_spread,ghi_mean"],
+        ["time,ghi_1,ghi_mean"],
+        ["time,GHI (sd),GHI (avg)"],
         ["time,GHI,GHI", ",max,mean"],
         ["time,GHI,", ",max,mean"],
         [",Max,Avg", "time,GHI,GHI"],
@@ -91,3 +93,17 @@ def test_sensors_that_are_named_alike_must_agree(read_lines, share):
 def test_a_providers_code_brings_its_unit(read_lines):
     rows = ["1766;202306091150;2;5.0;51.6;eor", "1766;202306091200;2;6.0;48.0;eor"]
     assert read_lines("STATIONS_ID;MESS_DATUM;QN;DS_10;GS_10;eor", *rows, timezone="UTC").ghi == [860, 800]
+
+
+def test_a_spreadsheets_sum_below_the_rows_makes_no_running_total(read_lines):
+    days = [f"2024-06-{day:02},{20 + day / 4}" for day in range(1, 21)]
+    found = read_lines("date,Global radiation (MJ/m2)", *days, "Total,452.5")
+    assert (found.ghi[-1], found.rejected) == (pytest.approx(25e6 / 86400), 1)
+
+
+def test_units_in_the_cells(read_lines):
+    cells = "512 w/m²,68.0\xa0°F,3mph", "--,50.0\xa0°F,0mph", "0.6 kW/m²,32.0\xa0°F,1mph", "0 w/m²,32.0\xa0°F,1mph"
+    found = read_lines("time,Solar,Temperature,Wind Speed", *hours(*cells))
+    np.testing.assert_allclose(found.frame[["ghi", "temp_air", "wind_speed"]][:1], [[512, 20, 1.34112]])
+    np.testing.assert_equal(found.ghi, [512, np.nan, np.nan, 0])
+    assert (found.rejected, "'0.6 kW/m²' under 'Solar' is not a number" in found.reasons[0]) == (1, True)

@@ -91,6 +91,7 @@ def test_json_is_called_that(read_lines):
         "2024-167T{}:30Z",
         "2024167T{}3000Z",
         "2024-06-15T{}:30:00+00:00[UTC]",
+        "2024-06-15 {}:30:00 +0000 UTC",
         "PT1H/2024-06-15T{}:30Z",
         "20240615:{}30",
         "20240615{}30",
@@ -161,6 +162,15 @@ def test_time_format_settles_the_rest(read_lines, header, form, time_format, tim
     rows = f"{header},ghi", f"{form.format(13)},1", f"{form.format(14)},2", f"{form.format(99)},3"
     found = read_lines(*rows, timezone="UTC", time_format=time_format, time=time)
     assert (found.ends, found.rejected) == (["2024-06-15T13:30:00Z", "2024-06-15T14:30:00Z"], 1)
+
+
+def test_time_format_takes_the_short_name_of_a_zone(read_lines):
+    rows = "time,ghi", "Sun Nov 03 01:00:00 MDT 2024,1", "Sun Nov 03 01:00:00 MST 2024,2"
+    java = "%a %b %d %H:%M:%S %Z %Y"
+    found = read_lines(*rows, "Sun Nov 03 02:00:00 CET 2024,3", timezone="America/Denver", time_format=java)
+    assert (found.ends, found.rejected) == (["2024-11-03T07:00:00Z", "2024-11-03T08:00:00Z"], 1)
+    with pytest.raises(InputError, match="short name of a zone"):
+        read_lines(*rows, time_format=java)
 
 
 def test_time_format_is_asked_for_and_checked(read_lines):

@@ -15,7 +15,7 @@ from forecaster.core.variables import VARIABLES, unit_for
 Label = Literal["start", "centre", "end", "instant"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 TIME_COLUMNS = ("start", "end", "run_time")
-_TIME_CODES = tuple("YymbBdjaAHIpMSfz")
+_TIME_CODES = tuple("YymbBdjaAHIpMSfzZ")
 
 
 def _listed(value: Any) -> Any:

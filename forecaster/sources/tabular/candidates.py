@@ -85,9 +85,8 @@ class Candidates:
         own = statistic_of(self.table, first)
         for other in others:
             if statistic_of(self.table, other) in ("mean", "total", None) and order(other)[0] == order(first)[0]:
-                # Loggers leave a sample's name bare, beside the same name with _Avg.
                 bare = own is None and names[first] != variable and statistic_of(self.table, other) == "mean"
-                if bare and statistics.stem(names[first]) == statistics.stem(names[other]):
+                if bare and statistics.is_mean_of(names[other], names[first]):
                     return other
                 if own == "sample" and meaning(names[other]).vague <= meaning(names[first]).vague:
                     return other

@@ -83,10 +83,22 @@ def unit_needed(name: str, column: Column, cause: str) -> Unsettled:
     return Unsettled(f"{name}: {column.heading!r} {cause}", "units", cure)
 
 
+def _free(table: Table, timed: Collection[int]) -> list[int]:
+    names = table.header.names
+    return [index for index, part in enumerate(roles(names)) if names[index] and index not in timed and part is None]
+
+
+def least_columns(table: Table, settings: TableFileSettings, timed: Collection[int]) -> int:
+    """Return how many columns `choose_columns` will take at the least. It needs no stamp to be read."""
+    if settings.columns or table.header.dialect.variables:
+        return len(settings.columns)
+    return sum(not is_text(table.sample.columns[index]) for index in _free(table, timed))
+
+
 def choose_columns(candidates: Candidates, timed: Collection[int]) -> list[Column]:
     table, settings = candidates.table, candidates.settings
     names, cells = table.header.names, table.sample.columns
-    free = [index for index, part in enumerate(roles(names)) if names[index] and index not in timed and part is None]
+    free = _free(table, timed)
     numeric = [index for index in free if not is_text(cells[index])]
     # A known variable stays one even if its first cells are all words: they are reported, and later ones read.
     known = candidates.best([i for i in free if i in numeric or meaning(names[i]).rank < 2])

@@ -17,6 +17,7 @@ from forecaster.sources.base import Rows
 from forecaster.sources.tabular.base import NoTable, Table
 from forecaster.sources.tabular.containers import open_tables
 from forecaster.sources.tabular.growth import QUIET, find_tail, is_fresh
+from forecaster.sources.tabular.limits import Size
 from forecaster.sources.tabular.parser import Parser, has_rows
 from forecaster.sources.tabular.schedule import Surroundings
 from forecaster.sources.tabular.text import TextTable
@@ -30,7 +31,7 @@ def read_file(path: Path, settings: TableFileSettings, around: Surroundings, kno
             yield from tail
             return
         others: list[NoTable] = []
-        found = False
+        found, size = False, Size()
         for table in open_tables(path, settings, partial(is_fresh, path)):
             if isinstance(table, NoTable):
                 others.append(table)
@@ -38,7 +39,7 @@ def read_file(path: Path, settings: TableFileSettings, around: Surroundings, kno
             try:
                 if has_rows(table):
                     found = True
-                    yield from Parser(table, settings, around).rows()
+                    yield from Parser(table, settings, around, size).rows()
             finally:
                 # The line may be the very one whose absence leaves the step open.
                 _tell_of_waiting_line(table)
@@ -70,7 +71,7 @@ def _read_tail(path: Path, settings: TableFileSettings, around: Surroundings, kn
     try:
         for table in open_tables(path, settings, partial(is_fresh, path)):
             if isinstance(table, TextTable) and table.resume(tail.context):
-                blocks = list(Parser(table, settings, around).rows(tail.again, tail.new))
+                blocks = list(Parser(table, settings, around, Size()).rows(tail.again, tail.new))
                 _tell_of_waiting_line(table)
                 return [replace(rows, continues=True) for rows in blocks]
     except InputError:

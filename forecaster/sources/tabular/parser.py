@@ -1,4 +1,4 @@
-"""Turn a table into rows: once through for the stamps, and again for the values, so that any size fits in memory."""
+"""Turn a table into rows: once through for the stamps, and again for the values, so that its text is never held."""
 
 from collections.abc import Collection, Iterator
 from functools import partial
@@ -15,7 +15,7 @@ from forecaster.sources.base import Rows
 from forecaster.sources.tabular import limits
 from forecaster.sources.tabular.base import Block, Table, Unsettled
 from forecaster.sources.tabular.candidates import Candidates
-from forecaster.sources.tabular.columns import Column, choose_columns
+from forecaster.sources.tabular.columns import Column, choose_columns, least_columns
 from forecaster.sources.tabular.numbers import Numbers, parse_number
 from forecaster.sources.tabular.running import separate_radiation
 from forecaster.sources.tabular.schedule import FAULTS, UNREADABLE, Schedule, Surroundings
@@ -38,8 +38,9 @@ class Parser:
     Making it settles the time columns, the variables and the step, so what is ambiguous is raised before any row.
     """
 
-    def __init__(self, table: Table, settings: TableFileSettings, around: Surroundings) -> None:
-        self.table, self.settings = table, settings
+    def __init__(self, table: Table, settings: TableFileSettings, around: Surroundings, size: limits.Size) -> None:
+        """`size` is what has been read of the same file. `rows` adds to it."""
+        self.table, self.settings, self._size = table, settings, size
         names, dialect = table.header.names, table.header.dialect
         self._averaging = settings.averaging if isinstance(settings, NwpTableSettings) else None
         self.timing = find_timing(table, settings.time, settings.time_format)
@@ -53,8 +54,9 @@ class Parser:
         # Under semicolons a point may well part thousands.
         self._numbers = Numbers(table.name, settings.decimal, settings.missing, "semicolons" not in dialect.name)
         self._numbers.learn(cells for index, cells in table.sample.columns.items() if index not in self._timed)
+        self._width = least_columns(table, settings, {*self._timed, *self._where})
         if not self._where:
-            limits.check_rows(table.name, table.count_rows(limits.MAX_ROWS))
+            size.check(table.name, table.count_rows(limits.MAX_ROWS), self._width)
         self.schedule = self._read_stamps(around)
         good = np.flatnonzero(self.schedule.fault == 0)
         self._step = float(np.median(self.schedule.end[good] - self.schedule.start[good])) if len(good) else 0
@@ -62,7 +64,8 @@ class Parser:
         sample = self._selected(table.sample)
         self.candidates = Candidates(table, settings, self._step, partial(self._oldest_first, sample))
         self.columns = choose_columns(self.candidates, {*self._timed, *self._where})
-        limits.check_values(table.name, len(self.schedule.fault), len(self.columns))
+        filed = self.schedule.end if self.schedule.run_time is None else self.schedule.run_time
+        limits.check_days(table.name, filed[good], len(self.columns))
 
     def _oldest_first(self, block: Block, index: int) -> Floats:
         values = self._numbers.read(block.columns[index], self.table.header.names[index])[0]
@@ -87,7 +90,7 @@ class Parser:
         found: dict[str, list[Stamps]] = {name: [] for name in parts}
         count = 0
         for block in self._blocks(()):
-            limits.check_rows(table.name, count := count + len(block.lines))
+            self._size.check(table.name, count := count + len(block.lines), self._width)
             for name, part in parts.items():
                 found[name].append(reader.read(part.stamps(block.columns)))
         stamps = {name: Stamps(*map(np.concatenate, zip(*found.pop(name), strict=True))) for name in parts}
@@ -104,6 +107,7 @@ class Parser:
 
     def rows(self, since_line: int = 0, faults_since_line: int = 0) -> Iterator[Rows]:
         """Yield the rows from a line on, and count those that are rejected from another."""
+        self._size.add(self.table.name, len(self.schedule.fault), len(self.columns))
         rows = self._in_blocks(since_line, faults_since_line)
         if self._averaging:
             totals = {column.variable: bool(column.unit and column.unit.total) for column in self.columns}

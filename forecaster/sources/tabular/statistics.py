@@ -12,7 +12,7 @@ from forecaster.sources.tabular.headings import words
 Statistic = Literal["mean", "total", "sample", "maximum", "minimum", "spread", "time of an extreme"]
 _SPELLINGS: dict[Statistic, str] = {
     "time of an extreme": "tmx tmn",
-    "spread": "std stdev stddev sdev deviation sigma spread variance uncertainty",
+    "spread": "sd std stdev stddev sdev deviation sigma spread variance uncertainty",
     "maximum": "max maximum maxima maximo maximal hi high peak",
     "minimum": "min minimum minima minimo minimal lo low",
     "sample": "smp smm sample inst instantaneous momentanwert instantanea",
@@ -39,6 +39,11 @@ def statistic_in(heading: str) -> Statistic | None:
 
 def stem(heading: str) -> list[str]:
     return [word for word in words(heading) if word not in _STATISTIC_OF]
+
+
+def is_mean_of(mean: str, heading: str) -> bool:
+    """Tell GHI_Avg beside GHI, as loggers name a sample, or beside GHI_1, one of several sensors or members."""
+    return stem(mean) in (stem(heading), [word for word in stem(heading) if not word.isdigit()])
 
 
 def height_in(heading: str) -> float | None:
@@ -72,4 +77,5 @@ def runs_up(values: Floats, step: float, most: float | None, is_amount: bool) ->
     rests = held >= 3 and held * step >= _NIGHT
     if not is_amount:
         return rests and resets > 0
-    return rests or (most is not None and (resets >= 2 or values.max() > most))
+    # The last row may be a spreadsheet's sum of the others.
+    return rests or (most is not None and (resets >= 2 or values[:-1].max() > most))

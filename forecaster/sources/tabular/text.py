@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import replace
 from typing import IO
 
 import numpy as np
@@ -14,6 +15,7 @@ from pyarrow import csv
 from forecaster.core.errors import InputError
 from forecaster.sources.files import detect_encoding
 from forecaster.sources.tabular.base import Block, NoTable
+from forecaster.sources.tabular.cell_units import units_in_cells, without_units
 from forecaster.sources.tabular.growth import Position
 from forecaster.sources.tabular.headings import TIME_ROLES, role
 from forecaster.sources.tabular.layout import SPACES, find_layout, records, trimmed
@@ -62,10 +64,15 @@ class TextTable:
         self._skip = self._layout.first
         self._timed = {index: name for index, name in enumerate(self.header.names) if role(name) in TIME_ROLES}
         self._omits_empty_ends = False
+        self._units: dict[int, str] = {}
         self.sample = next(self._parsed([beginning], range(len(self.header.names))))
         self._cached = [self.sample] if whole else []
         if not len(self.sample.lines):
             self.sample = next(self.blocks(range(len(self.header.names))))
+        self._units = units_in_cells(self.sample, self._timed)
+        self.sample = without_units(self.sample, self._units)
+        units = [self._units.get(index, unit) for index, unit in enumerate(self.header.units)]
+        self.header = replace(self.header, units=units)
 
     @property
     def is_prose(self) -> bool:
@@ -114,7 +121,8 @@ class TextTable:
     def blocks(self, columns: Collection[int]) -> Iterator[Block]:
         if not self._cached and self._size - self._from.offset <= BLOCK_BYTES:
             self._cached = list(self._parsed(self._texts(BLOCK_BYTES), range(len(self.header.names))))
-        return iter(self._cached) if self._cached else self._parsed(self._texts(BLOCK_BYTES), columns)
+        blocks = self._cached or self._parsed(self._texts(BLOCK_BYTES), columns)
+        return (without_units(block, self._units) for block in blocks)
 
     def _parsed(self, texts: Iterable[str], columns: Collection[int]) -> Iterator[Block]:
         line, skip = self._from.line + self._skip, self._skip
