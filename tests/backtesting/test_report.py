@@ -163,7 +163,7 @@ def test_the_summary_has_a_line_for_each_group(written):
 
 
 def test_in_a_browser_it_fits_fetches_nothing_and_shows_names_as_text(written):
-    pages = lay_out(written[0] / "report.html", [360, 1280])
+    pages = lay_out(written[0] / "report.html", [360, 1300])
     assert "issued is better" in pages[1]["text"]
     assert not [text for text in pages[1]["clipped"] if "Verdict" in text]
     for page in pages:

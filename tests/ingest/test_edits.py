@@ -53,7 +53,7 @@ def test_a_new_missing_code_blanks_the_stored_rows_until_it_is_taken_back(farm):
 def test_a_new_unit_costs_only_its_own_variable_and_that_is_named(farm):
     farm.source["units"] = {"temp_air": "°F"}
     assert (len(farm.measured()), len(farm.measured("temp_air"))) == (240, 48)
-    [problem] = farm.problems("settings")
+    problem = farm.shown("settings")
     assert "since `units` changed, 192 stored times of temp_air" in problem
 
 
@@ -97,7 +97,7 @@ def test_a_source_with_a_new_name_and_path_is_named_and_joined_by_the_command(fa
     assert "first change the source's `name`" in str(farm.run("rename", "source", "table", "mast").exception)
     farm.source.update(name="mast", path="new.csv")
     assert len(farm.measured()) == 24
-    assert "no source is called table any more, so its 240 stored rows" in farm.problems("settings")[0]
+    assert "no source is called table any more, so its 240 stored rows" in farm.shown("settings")
     with lock.hold(farm.folder / "state"):
         assert "daemon is running" in str(farm.run("rename", "source", "table", "mast").exception)
     assert "holds nothing of a source called 'tabel'" in str(farm.run("rename", "source", "tabel", "mast").exception)

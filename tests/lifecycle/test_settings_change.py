@@ -62,6 +62,7 @@ def test_an_edit_is_named_and_starts_a_retrain_at_once(farm, rivals, table, edit
     (farm.settings["training"] if table == "training" else getattr(farm, table)).update(edit)
     assert farm.issue()["model"][0] == (old if used else "none")
     [problem] = farm.problems("settings", "model", "fallback")
+    assert problem == farm.shown("settings")
     assert named in problem and ("out of date" if used else "passed over") in problem
     request = farm.retrain_if_due()
     assert (request.cause, request.state, rivals[-1] is not None) == ("settings", "promoted", to_beat)
@@ -87,7 +88,7 @@ def test_a_model_that_learnt_from_withdrawn_rows_is_passed_over(farm):
     farm.rotate()
     farm.run("withdraw", "table", "--from", iso(NOW - 12 * DAY), "--until", iso(NOW - 11 * DAY), "--yes")
     assert farm.issue()["model"][0] == "none"
-    assert "were withdrawn" in farm.problems("settings")[0]
+    assert "were withdrawn" in farm.shown("settings")
 
 
 def test_a_model_of_store_format_1_is_held_to_the_rows_that_were_in_use(farm):
@@ -109,7 +110,7 @@ def test_a_renamed_site_is_named_and_the_command_brings_its_rows_models_and_fore
     farm.rotate()
     farm.site["name"] = "mesa"
     assert farm.issue(NOW - HOUR)["model"][0] == "none"
-    assert "the rows and models of farm" in farm.problems("settings")[0]
+    assert "the rows and models of farm" in farm.shown("settings")
     assert farm.run("rename", "site", "farm", "mesa").exit_code == 0
     assert (farm.issue()["model"][0], len(farm.measured())) == (before["model"][0], DAYS * 24)
     assert farm.issue(NOW - 2 * HOUR)["mean"].equals(before["mean"])
@@ -170,8 +171,11 @@ HARMFUL = {
 @pytest.mark.parametrize("seed", range(12))
 def test_any_edits_end_in_a_fresh_sites_forecast_or_in_a_problem_that_names_the_cause(farm, tmp_path, seed):
     chance = random.Random(seed)
-    actions = HARMLESS | (HARMFUL if seed % 2 else {})
-    done = chance.choices(list(actions), [3 if name in ("rotate", *HARMFUL) else 1 for name in actions], k=7)
+    actions, harmful = HARMLESS | HARMFUL, chance.choices(list(HARMFUL), k=chance.randint(1, 2)) if seed % 2 else []
+    done = chance.sample(list(HARMLESS), 5) + chance.choices(list(HARMLESS), k=2) + harmful
+    chance.shuffle(done)
+    # Only rows whose file has gone can be lost.
+    done.insert(chance.randrange(4), "rotate")
     for hours_left, name in zip(range(len(done), 0, -1), done, strict=True):
         actions[name](farm)
         if chance.random() < 0.7:
@@ -181,12 +185,17 @@ def test_any_edits_end_in_a_fresh_sites_forecast_or_in_a_problem_that_names_the_
         farm.retrain_if_due()
         assert farm.retrain_if_due() is None
     issued, problems = farm.issue(NOW + 8 * HOUR), farm.problems("settings")
-    if problems:
-        assert not (retrained and set(done) <= set(HARMLESS)), (done, problems)
-        assert all(any(name in problem for name in done) for problem in problems), (done, problems)
-        return
     fresh = Operated(tmp_path / "fresh", DAYS)
     fresh.settings = copy.deepcopy(farm.settings)
+    # A problem with the model must not hide a loss of rows, and no harmless edit excuses one.
+    lost = [problem for problem in problems if "out of use" in problem]
+    assert all(any(name in problem for name in harmful) for problem in lost), (done, lost)
+    for variable in () if lost else farm.rows:
+        pd.testing.assert_series_equal(farm.measured(variable), fresh.measured(variable), obj=str(done))
+    if problems:
+        assert harmful or not retrained, (done, problems)
+        assert all(any(name in problem for name in done) for problem in problems), (done, problems)
+        return
     assert fresh.retrain_if_due().state == "promoted"
     # Months go out with a day's first issue only.
     ours, theirs = (rows.query("horizon != 'monthly'") for rows in (issued, fresh.issue(NOW + 8 * HOUR)))

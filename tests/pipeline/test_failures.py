@@ -69,7 +69,7 @@ def test_a_retrain_whose_learners_all_crash_has_failed(tmp_path, monkeypatch):
     for name in LEARNERS["members"]:
         monkeypatch.setattr(member_class(name), "_fit", crash)
     assert farm.retrain_if_due().state == "failed"
-    assert "knn: MemoryError('no room')" in farm.problems("retrain")[0]
+    assert "knn: MemoryError('no room')" in farm.shown("retrain")
     assert farm.issue()["method"][0] == "fallback-persistence"
 
 
@@ -78,7 +78,7 @@ def test_a_member_that_fails_leaves_the_others_to_forecast(farm, sound, monkeypa
     issued = farm.issue()
     assert (issued["model"][0], issued["method"][3]) == (sound["model"][0], "ensemble")
     assert not issued["mean"].equals(sound["mean"])
-    assert "hourly member knn" in farm.problems("fallback")[0]
+    assert "hourly member knn" in farm.shown("fallback")
     monkeypatch.undo()
     farm.issue(NOW + HOUR)
     assert farm.problems("fallback") == []
@@ -97,7 +97,7 @@ def test_a_model_that_fails_gives_way_to_the_one_before_and_then_to_its_own_refe
     broken, choice = {second}, Model.choice
     monkeypatch.setattr(Model, "choice", lambda self, group: crash() if self.version in broken else choice(self, group))
     assert farm.issue(NOW - HOUR)["model"][0] == first.version
-    assert f"model {second} failed" in farm.problems("fallback")[0]
+    assert f"model {second} failed" in farm.shown("fallback")
     broken.add(first.version)
     issued = farm.issue()
     assert (issued["model"][0], issued["reference"].equals(sound["reference"][:55])) == ("none", True)
@@ -109,6 +109,7 @@ def test_a_demoted_model_leaves_the_fitted_references_that_beat_it(farm, sound, 
     issued, priors = farm.issue(), operated(tmp_path / "new").issue()
     assert issued["method"].str.startswith("fallback-").all()
     assert issued["reference"].equals(sound["reference"])
+    assert "was demoted" in farm.shown("fallback")
     assert (issued["mean"] - sound["reference"]).abs().sum() < (priors["mean"] - sound["reference"]).abs().sum() / 2
 
 
@@ -118,8 +119,7 @@ def test_a_fault_in_the_plant_model_costs_only_the_power(tmp_path, monkeypatch):
     monkeypatch.setattr("forecaster.plant.power.power_curves", crash)
     farm.issue()
     assert {line.partition(",")[0] for line in queued(farm)} == {"gsr_forecast"}
-    assert "the plant model failed" in farm.problems("job")[0]
-    assert b"the plant model failed" in respond(farm.config, "/", {}, NOW).body
+    assert "the plant model failed" in farm.shown("job")
     monkeypatch.undo()
     farm.issue(NOW + HOUR)
     assert sum(line.startswith("power_forecast,") for line in queued(farm)) == 55

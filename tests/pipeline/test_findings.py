@@ -9,9 +9,6 @@ from forecaster.daemon import lock
 from forecaster.ingest.history import load_history
 from forecaster.store import daemon_settings, requests
 from forecaster.training.split import NotEnoughData, Split
-from forecaster.web import scrape
-from forecaster.web.routes import respond
-from tests.support.daemon import parse_metrics
 from tests.support.operated import NOW, Operated
 
 
@@ -20,17 +17,11 @@ def farm(tmp_path):
     return Operated(tmp_path)
 
 
-def is_shown(farm, topic, text):
-    [problem] = farm.problems(topic)
-    metric = parse_metrics(scrape.gather(farm.config, NOW, None).render().decode())("problems", topic=topic)
-    return text in problem and text in respond(farm.config, "/", {}, NOW).body.decode() and metric == 1
-
-
 def test_data_an_hour_off_the_sun_is_a_problem_until_it_is_mended(farm):
     farm.source["label"] = "start"
     farm.ingest()
     farm.ingest(NOW + 2 * DAY)
-    assert is_shown(farm, "sun", "behind the sun")
+    assert "behind the sun" in farm.shown("sun")
     farm.source["label"] = "end"
     farm.ingest()
     assert farm.problems("sun", "settings") == []
@@ -40,7 +31,7 @@ def test_an_acknowledged_finding_needs_nobody_until_it_has_ended_and_returns(tmp
     farm = Operated(tmp_path, days=30)
     farm.write(farm.rows * 0.27)
     farm.ingest()
-    assert is_shown(farm, "sun", "times that of a clear sky")
+    assert "times that of a clear sky" in farm.shown("sun")
     farm.run("status", "--acknowledge", "settings")
     assert farm.problems("sun")
     assert "acknowledged: source table" in farm.run("status", "--acknowledge", "sun").stdout
@@ -58,7 +49,7 @@ def test_an_acknowledged_finding_needs_nobody_until_it_has_ended_and_returns(tmp
 def test_a_site_with_nothing_to_forecast_from_says_so_and_so_does_training(farm):
     farm.write(farm.rows.rename(columns={"ghi": "poa_global"}))
     farm.ingest()
-    assert is_shown(farm, "settings", "no source gives ghi")
+    assert "no source gives ghi" in farm.shown("settings")
     with farm.store() as store, pytest.raises(NotEnoughData, match="no source gives usable ghi, only poa_global"):
         Split.of(load_history(store, farm.config.sites[0]), NOW)
 
@@ -74,7 +65,7 @@ def test_two_sensors_at_once_need_one_to_be_the_backup(farm, backup, hours, name
 def test_an_exclusion_of_a_variable_that_nothing_gives_is_named(farm):
     farm.site["quality"] = {"exclude": [{"from": iso(NOW - DAY), "variables": ["GHI", "temp_air"]}]}
     farm.ingest()
-    [problem] = farm.problems("settings")
+    problem = farm.shown("settings")
     assert "names 'GHI'" in problem and "did you mean 'ghi'?" in problem
 
 
@@ -94,7 +85,7 @@ def test_check_warns_of_a_slip_before_anything_is_stored(farm, words):
     result = farm.run("check")
     assert (result.exit_code, (farm.folder / "state").exists()) == (0, False)
     farm.ingest()
-    [problem] = farm.problems("settings")
+    problem = farm.shown("settings")
     assert words in problem and f"warning farm: {problem}\n" in result.stdout
 
 
@@ -110,7 +101,7 @@ def test_a_refused_reload_is_shown_while_the_daemon_runs(farm):
     farm.ingest()
     with farm.store() as store:
         daemon_settings.note(store, farm.config, "latitude: is required")
-    assert is_shown(farm, "settings", "latitude: is required")
+    assert "latitude: is required" in farm.shown("settings")
     problems = json.loads(farm.run("status", "--json").stdout)["sites"][0]["problems"]
     assert "settings" not in [problem["topic"] for problem in problems]
 

@@ -76,4 +76,4 @@ def test_a_source_that_keeps_missing_the_issue_is_named_with_the_setting(tmp_pat
         farm.write(farm.rows.loc[: hour - HOUR])
         farm.issue(hour)
         assert len(farm.problems("settings")) == (count == 6)
-    assert "6 of the last 12 daylight issues: raise `schedule.issue_after`" in farm.problems("settings")[0]
+    assert "6 of the last 12 daylight issues: raise `schedule.issue_after`" in farm.shown("settings")

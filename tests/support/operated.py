@@ -1,5 +1,6 @@
 """A site as its operator sees it: files, settings to edit, and what `status` then says."""
 
+import html
 import json
 
 import pandas as pd
@@ -13,7 +14,9 @@ from forecaster.lifecycle.due import request_if_due
 from forecaster.lifecycle.retrain import run_requests
 from forecaster.pipeline.issue import issue
 from forecaster.pipeline.status import site_status
-from tests.support.daemon import PLACE, measurements
+from forecaster.web import scrape
+from forecaster.web.routes import respond
+from tests.support.daemon import PLACE, measurements, parse_metrics
 from tests.support.feeds import scratch_store, series
 
 NOW = parse_time("2024-06-15T15:00Z")
@@ -97,6 +100,13 @@ class Operated:
 
     def problems(self, *topics, now=NOW):
         return [problem.message for problem in self.status(now).problems if problem.topic in topics]
+
+    def shown(self, topic, now=NOW):
+        """Return the topic's one problem, which must also be on the page and in the metric that the alerts read."""
+        [problem], config = self.problems(topic, now=now), self.config
+        assert problem in html.unescape(respond(config, "/", {}, now).body.decode())
+        assert parse_metrics(scrape.gather(config, now, None).render().decode())("problems", topic=topic) == 1
+        return problem
 
     def run(self, *arguments):
         """Run a command in this process."""
