@@ -30,7 +30,7 @@ from forecaster.core.target import GHI
 from forecaster.decomposition.settings import MemdSettings
 from forecaster.decomposition.tuning import tune
 from forecaster.ensemble.calibration import correct
-from forecaster.ensemble.forecasting import predict
+from forecaster.ensemble.drafting import predict
 from forecaster.ensemble.groups import bins_of
 from forecaster.ensemble.model import Model
 from forecaster.estimation.estimates import Question, estimate

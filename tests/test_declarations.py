@@ -12,7 +12,7 @@ from forecaster.core.horizon import HORIZONS, HOURLY, Horizon
 from forecaster.core.site import Site
 from forecaster.core.step import HOURS, Step
 from forecaster.core.target import Target
-from forecaster.ensemble.forecasting import draft
+from forecaster.ensemble.drafting import draft
 from forecaster.features.build import IssueTimes, build
 from forecaster.features.spec import choose_inputs
 from forecaster.ingest.refresh import queue_observations

@@ -10,16 +10,18 @@ import numpy as np
 import pandas as pd
 import structlog
 
+from forecaster.backtesting.ledger import Ledger
 from forecaster.backtesting.report import Evidence, Modes
 from forecaster.config.training import Effort, TrainingSettings
 from forecaster.core.arrays import Floats, Times
 from forecaster.core.calendar import local_day
-from forecaster.core.clock import DAY, iso
+from forecaster.core.clock import DAY, HOUR, hour_mark, iso
 from forecaster.core.executors import Executor
 from forecaster.core.history import History
 from forecaster.core.progress import Progress, part, silent
 from forecaster.ensemble.calibration import Tracker
-from forecaster.ensemble.forecasting import draft, finish, member_means
+from forecaster.ensemble.drafting import draft
+from forecaster.ensemble.forecasting import finish, member_means
 from forecaster.ensemble.model import Model
 from forecaster.features.modes import decomposed_window
 from forecaster.features.truth import measured_starts
@@ -46,8 +48,10 @@ class Replay:
 
 def replay(task: Replay, progress: Progress = silent, trials: Executor | None = None) -> Evidence:
     issued, history = task.issued, task.history
-    day = local_day(issued, history.site.timezone)
-    run = Run(history, Model(history.site), issued[np.diff(day, prepend=day[0] - 1) > 0])
+    hours = issued[issued % HOUR == 0]
+    run = Run(
+        history, Model(history.site), hours[np.diff(local_day(hours, history.site.timezone), prepend=-(2**40)) > 0]
+    )
     spell = (issued - issued[0]) // task.retrain_every if task.retrain_every else np.zeros(len(issued))
     spells = np.split(issued, np.flatnonzero(np.diff(spell)) + 1)
     with TemporaryDirectory(prefix="forecaster-") as work:
@@ -67,8 +71,8 @@ class Run:
     opening_days: Times = field(default_factory=lambda: np.empty(0, np.int64))
     trained: bool = False
     tracker: Tracker = field(default_factory=Tracker)
-    tables: list[pd.DataFrame] = field(default_factory=list)
-    means: list[dict[str, Floats]] = field(default_factory=list)
+    ledger: Ledger = field(default_factory=Ledger)
+    means: list[tuple[int, dict[str, Floats]]] = field(default_factory=list)
     pending: list[pd.DataFrame] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -107,16 +111,18 @@ class Run:
         for first, last in pairwise(sorted({*range(0, len(issued), _DRAFTED_AT_ONCE), first_hourly, len(issued)})):
             progress("issuing", first / len(issued))
             times = issued[first:last]
+            # A site that is measured by the day has nothing to issue between the hour marks.
+            if first < first_hourly and not len(times := times[times % HOUR == 0]):
+                continue
             drafts = draft(self.model, self.history, times, self.opening_days)
             day_starts = times[np.diff(times // DAY, prepend=-1) != 0]
             for since, until in pairwise([*day_starts.tolist(), int(times[-1]) + 1]):
                 self._learn(since)
                 of_day = {horizon: drafted.between(since, until) for horizon, drafted in drafts.items()}
                 table = finish(self.model, self.history, of_day, self.tracker.corrections)
-                self.means.append(
-                    {name: means[table.index] for name, means in member_means(of_day, self.history.target).items()}
-                )
-                self.tables.append(table)
+                members = member_means(of_day, self.history.target)
+                self.means.append((len(table), {name: means[table.index] for name, means in members.items()}))
+                self.ledger.add(table)
                 self.pending.append(table[table["cell"] >= 0])
 
     def _learn(self, now: int) -> None:
@@ -128,14 +134,16 @@ class Run:
         self.tracker.learnt = max(self.tracker.learnt, now)
 
     def forecasts(self) -> pd.DataFrame:
-        return pd.concat(self.tables, ignore_index=True)
+        return self.ledger.table()
 
     def evidence(self) -> Evidence:
         forecasts = self.forecasts()
-        names = dict.fromkeys(name for means in self.means for name in means)
-        gaps = [np.full(len(table), np.nan, np.float32) for table in self.tables]
-        members = {n: np.concatenate([m.get(n, gap) for m, gap in zip(self.means, gaps, strict=True)]) for n in names}
-        modes = last_modes(self.model, self.history, int(forecasts["issued"].max()))
+        names = dict.fromkeys(name for _, means in self.means for name in means)
+        members = {
+            name: np.concatenate([means.get(name, np.full(rows, np.nan, np.float32)) for rows, means in self.means])
+            for name in names
+        }
+        modes = last_modes(self.model, self.history, hour_mark(forecasts["issued"].max()))
         return Evidence(self.history, forecasts, members, modes, self.model.describe()["choices"], self.notes)
 
 

@@ -17,13 +17,13 @@ from forecaster.config.members import check_member
 from forecaster.config.settings import places_of
 from forecaster.config.training import Effort
 from forecaster.core.arrays import Times
-from forecaster.core.clock import HOUR, iso
+from forecaster.core.clock import DAY, HOUR, iso
 from forecaster.core.errors import InputError
 from forecaster.core.executors import open_executor
 from forecaster.core.forecast import write_csv
 from forecaster.core.history import History
 from forecaster.core.progress import Progress, part, silent
-from forecaster.features.build import IssueTimes
+from forecaster.core.step import HOURS, Step
 from forecaster.ingest.history import load_history
 from forecaster.ingest.read import ingest
 from forecaster.store.backup import copy_database
@@ -41,14 +41,14 @@ class Plan:
     issue_hours: Collection[int] | None = None
     member: str | None = None
 
-    def issue_times(self) -> Times:
+    def issue_times(self, resolution: Step = HOURS) -> Times:
         if self.issue_hours is not None and not all(hour in range(24) for hour in self.issue_hours):
             raise InputError("issue hours are UTC hours, from 0 to 23")
         if self.retrain_every is not None and self.retrain_every < HOUR:
             raise InputError("retraining more often than once an hour is not possible: use a longer time, or never")
-        times = IssueTimes.hourly(self.since, self.until).issued
+        times = np.arange(-(-self.since // resolution.seconds) * resolution.seconds, self.until, resolution.seconds)
         if self.issue_hours is not None:
-            times = times[np.isin(times // HOUR % 24, list(self.issue_hours))]
+            times = times[np.isin(times % DAY / HOUR, list(self.issue_hours))]
         if not len(times):
             raise InputError(f"no issue falls from {iso(self.since)} to before {iso(self.until)}: widen the period")
         return times
@@ -58,7 +58,7 @@ def backtest(
     config: Config, sites: Sequence[SiteSettings], plan: Plan, progress: Progress = silent
 ) -> Iterator[Evidence]:
     """Yield each site's forecasts. Nothing under `state_dir` is changed."""
-    issued, training = plan.issue_times(), config.training
+    issued, training = {site.name: plan.issue_times(site.step) for site in sites}, config.training
     if plan.member is not None:
         try:
             training = training.model_copy(update={"alone": check_member(plan.member)})
@@ -67,7 +67,7 @@ def backtest(
     effort = plan.effort or config.retrain.effort
 
     def task(site: SiteSettings, shown: Progress = silent) -> Replay:
-        return Replay(read_history(config, site, shown), issued, training, effort, plan.retrain_every)
+        return Replay(read_history(config, site, shown), issued[site.name], training, effort, plan.retrain_every)
 
     if len(sites) == 1 and config.fleet.scheduler is None:
         yield replay(task(sites[0], part(progress, 0, 0.05)), part(progress, 0.05, 1))

@@ -33,7 +33,8 @@ def backtest(
     plan = run.Plan(
         parse_time(since), parse_time(until), effort, run.interval(retrain_every), _hours(issue_hours), member
     )
-    plan.issue_times()
+    for each in sites:
+        plan.issue_times(each.step)
     make_folder(out)
     with progress_bar() as progress:
         scores = run.write_results(out, run.backtest(settings, sites, plan, progress), several=len(sites) > 1)

@@ -1,6 +1,6 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
@@ -15,6 +15,7 @@ from forecaster.config.sources import AnySource
 from forecaster.config.training import TrainingSettings
 from forecaster.core.errors import InputError
 from forecaster.core.site import Site
+from forecaster.core.step import HOURS, QUARTERS, Step
 
 STATION_MARK = "@"
 """Begins the name under which a neighbour's rows are stored. No site's name can."""
@@ -33,6 +34,8 @@ class SiteSettings(Section):
     """Metres above the sea."""
     timezone: Zone
     """The IANA zone whose days and months are forecast."""
+    resolution: Literal["1h", "15min"] = "1h"
+    """`15min` adds forecasts of quarter hours, and an issue every quarter hour."""
     sources: tuple[AnySource, ...] = ()
     """Where its data comes from. Where two sources give the same variable, the earlier one counts."""
     quality: QualitySettings = Field(default_factory=QualitySettings)
@@ -54,6 +57,11 @@ class SiteSettings(Section):
     @property
     def site(self) -> Site:
         return Site(self.name, self.latitude, self.longitude, self.elevation, self.timezone)
+
+    @property
+    def step(self) -> Step:
+        """The finest step that is forecast, and the time between issues."""
+        return QUARTERS if self.resolution == QUARTERS.name else HOURS
 
     @property
     def stations(self) -> Mapping[str, "SiteSettings"]:

@@ -25,6 +25,7 @@ WORKING_COLUMNS = ("step", "clear_sky", "reference", "cell")
 FALLBACK_PREFIX = "fallback-"
 """Begins the `method` of every row that no trained ensemble made."""
 NO_MODEL = "none"
+_WRITTEN_AT_ONCE = 100_000
 
 
 def public(forecasts: pd.DataFrame) -> pd.DataFrame:
@@ -37,17 +38,20 @@ def public(forecasts: pd.DataFrame) -> pd.DataFrame:
 
 def write_csv(forecasts: pd.DataFrame, file: TextIO, *, header: bool = True) -> None:
     import numpy as np
+    import pandas as pd
     import pyarrow as pa
     from pyarrow import csv
 
     if header:
         file.write(",".join(COLUMNS) + "\n")
-    if forecasts.empty:
-        return
-    times = {name: np.datetime_as_string(forecasts[name].to_numpy("datetime64[s]"), timezone="UTC") for name in TIMES}
-    table = pa.Table.from_pandas(forecasts[list(COLUMNS)].assign(**times), preserve_index=False)
     needs_quotes = any(set(name) & set(',"') for name in forecasts["site"].unique())
     options = csv.WriteOptions(include_header=False, quoting_style="needed" if needs_quotes else "none")
-    buffer = pa.BufferOutputStream()
-    csv.write_csv(table, buffer, options)
-    file.write(buffer.getvalue().to_pybytes().decode())
+    for first in range(0, len(forecasts), _WRITTEN_AT_ONCE):
+        rows = forecasts.iloc[first : first + _WRITTEN_AT_ONCE][list(COLUMNS)]
+        times = {}
+        for name in TIMES:
+            distinct, which = np.unique(rows[name].to_numpy("datetime64[s]"), return_inverse=True)
+            times[name] = pd.Categorical.from_codes(which, np.datetime_as_string(distinct, timezone="UTC"))
+        buffer = pa.BufferOutputStream()
+        csv.write_csv(pa.Table.from_pandas(rows.assign(**times), preserve_index=False), buffer, options)
+        file.write(buffer.getvalue().to_pybytes().decode())

@@ -48,6 +48,8 @@ class History:
     """The variable that is forecast from it. The others are predictors."""
     neighbours: tuple["History", ...] = ()
     """The stations around it, which are predictors too and never its truth."""
+    resolution: Step = HOURS
+    """The finest step that is forecast, and the time between issues. It says nothing of the series' steps."""
 
     def at(self, step: Step) -> Mapping[str, Series]:
         return self.series.get(step.name, {})

@@ -55,6 +55,12 @@ class Learning:
     """The window of the live scores."""
 
 
+OF_QUARTERS = Learning(
+    ranges=(LeadRange(1, (1, 2), 0.3, 1.2), LeadRange(4, (1, 6), 0.4, 0.8), LeadRange(ONWARDS, (4, ONWARDS), 0.6, 0.7)),
+    kept=((1, 1.0), (2, 0.6), (4, 0.35), (ONWARDS, 0.1)),
+    despite_nwp=((4, 0.9), (ONWARDS, 0.55)),
+    lessons_a_day=48.0,
+)
 OF_DAYS = Learning(
     prior=(0.06, 0.15, 0.48, 0.76, 0.98, 1.15, 1.28),
     prior_strength=12.0,

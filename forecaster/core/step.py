@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from forecaster.core.clock import DAY, HOUR
+from forecaster.core.clock import DAY, HOUR, MINUTE
 
 if TYPE_CHECKING:
     from forecaster.core.arrays import Ints, Times
@@ -102,6 +102,9 @@ class Months(Step):
         return calendar.day_start(calendar.first_day(numbers), zone)
 
 
+QUARTERS = Step("15min", 15 * MINUTE, "quarter hour", least_values=7 * 96)
+PROVISIONAL = Step("provisional", QUARTERS.seconds, QUARTERS.noun)
+"""Quarter hours that are cut from longer rows, or closed before their last row: inputs, and never the truth."""
 HOURS = Step("hourly", HOUR, "hour")
 DAYS = Days("daily", DAY, "day", "%a %d %b", patience=7 * DAY, stale_after=4 * DAY, least_values=14)
 MONTHS = Months("monthly", 31 * DAY, "month", "%B %Y", patience=93 * DAY, stale_after=100 * DAY, least_values=6)

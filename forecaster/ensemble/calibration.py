@@ -15,6 +15,7 @@ from forecaster.core.arrays import Floats, Ints
 from forecaster.core.clock import DAY
 from forecaster.core.forecast import LEVELS, NO_MODEL, QUANTILES
 from forecaster.core.history import History
+from forecaster.core.horizon import HORIZONS
 from forecaster.ensemble.groups import BINS_PER_LEAD, SKIES, all_leads
 from forecaster.features.table import Examples
 from forecaster.features.truth import in_daylight, observed
@@ -126,7 +127,11 @@ class Tracker:
         """
         self.learnt = now
         outcome = observed(history, ended, now)
-        useless = ~in_daylight(history, ended) | (ended["model"] != self.model).to_numpy()
+        unmeasured = [name for name, each in HORIZONS.items() if each.divides and not history.measured(each.step)]
+        useless = (
+            ~in_daylight(history, ended)
+            | ((ended["model"] != self.model) | ended["horizon"].isin(unmeasured)).to_numpy()
+        )
         rows = ~np.isnan(outcome) & ~useless
         issued = ended[[QUANTILES[place] for place in _PLACES]].to_numpy()[rows]
         # A tie counts as covered, or a sensor that reads 0 would push the lower bound down for ever.

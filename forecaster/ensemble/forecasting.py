@@ -1,110 +1,30 @@
-"""From a model and history to the forecast table: `draft` for many issues at once, `finish` as calibration stands."""
+"""From drafts to the forecast table, as calibration stands."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from forecaster.core.arrays import Bools, Floats, Ints, Times
+from forecaster.core.arrays import Floats, Ints
 from forecaster.core.clock import DAY
-from forecaster.core.errors import ForecasterError
 from forecaster.core.forecast import FALLBACK_PREFIX, LEVELS, QUANTILES
 from forecaster.core.history import History
-from forecaster.core.horizon import HORIZONS, Horizon
+from forecaster.core.horizon import Horizon
 from forecaster.core.step import Step
 from forecaster.core.target import Target
+from forecaster.ensemble import division
 from forecaster.ensemble.calibration import correct
-from forecaster.ensemble.groups import Group, bins_of, groups_of
+from forecaster.ensemble.drafting import Draft
+from forecaster.ensemble.groups import Group, bins_of, bins_where
 from forecaster.ensemble.model import Model
-from forecaster.features.build import IssueTimes, build
-from forecaster.features.modes import ModeCache
-from forecaster.features.table import Features, Periods
+from forecaster.features import nanops
+from forecaster.features.table import Periods
 from forecaster.models import distribution
 from forecaster.models.registry import REFERENCES
 
 _TWILIGHT = 0.25
 """The deviation, in mean W/m², that a period which has begun keeps even after sunset, for dusk and filled gaps."""
-
-
-class MemberFault(ForecasterError):
-    """One member cannot forecast, which need not stop the others."""
-
-    def __init__(self, horizon: str, member: str, version: str, why: str) -> None:
-        super().__init__(horizon, member, version, why)
-        self.horizon, self.member = horizon, member
-
-    def __str__(self) -> str:
-        return "the {} member {} of model {} {}".format(*self.args)
-
-
-@dataclass(frozen=True)
-class Draft:
-    """One horizon's blended clear-sky index, before calibration."""
-
-    periods: Periods
-    quantiles: Floats
-    group: Ints
-    reference: Floats
-    """(row, level) of the best reference forecast."""
-    members: Mapping[str, Floats]
-    """Each member's mean, NaN where it was not asked."""
-
-    def between(self, since: int, until: int) -> "Draft":
-        rows = slice(*np.searchsorted(self.periods.issued, [since, until]))
-        members = {name: means[rows] for name, means in self.members.items()}
-        return Draft(self.periods.take(rows), self.quantiles[rows], self.group[rows], self.reference[rows], members)
-
-
-def horizons_of(history: History) -> tuple[Horizon, ...]:
-    return tuple(horizon for horizon in HORIZONS.values() if not (history.daily_only and horizon.step.intraday))
-
-
-def draft(
-    model: Model, history: History, issued: Times, opening_days: Times, cache: ModeCache | None = None
-) -> dict[Horizon, Draft]:
-    """Blend the members' forecasts for each horizon that is due at any of the `issued` times, which are in order.
-
-    `opening_days` holds the issue times that are the first of their local day. Each `Draft` has a row for every issue
-    and step, with (row, level) quantiles of the clear-sky index.
-    """
-
-    def due(horizon: Horizon, times: Times, step: Ints | None = None) -> Bools:
-        return times % horizon.every.seconds == 0 if horizon.every.intraday else np.isin(times, opening_days)
-
-    history = history.as_of(int(issued[-1]))
-    horizons = [horizon for horizon in horizons_of(history) if due(horizon, issued).any()]
-    built = build(history, model.spec, IssueTimes.at(issued), horizons, due, cache)
-    return {horizon: predict(model, features) for horizon, features in built.items()}
-
-
-def predict(model: Model, features: Features) -> Draft:
-    """Average the quantiles of each row's members with its group's weights. Rows with nothing uncertain are 0."""
-    groups, uncertain = groups_of(features), features.periods.scale > 0
-    members = model.members[features.horizon.name]
-    weights = {name: np.zeros(len(features)) for name in members}
-    is_reference = {name: np.zeros(len(features), bool) for name in members}
-    for number in np.unique(groups):
-        choice, rows = model.choice(Group.numbered(number)), (groups == number) & uncertain
-        is_reference[choice.reference][rows] = True
-        for name, weight in choice.weights.items():
-            weights[name][rows] = weight
-    quantiles, reference = np.zeros((2, len(features), len(LEVELS)))
-    means = {}
-    for name, member in members.items():
-        asked = uncertain & (weights[name].any() or is_reference[name].any())
-        if asked.any():
-            try:
-                predicted = member.predict(features.take(asked))
-            except Exception as error:  # Each member's library has errors of its own.
-                raise MemberFault(features.horizon.name, name, model.version, f"failed: {error!r}") from error
-            if not np.isfinite(predicted).all():
-                raise MemberFault(features.horizon.name, name, model.version, "gave a value that is not a number")
-            quantiles[asked] += weights[name][asked, None] * predicted
-            reference[is_reference[name]] = predicted[is_reference[name][asked]]
-            means[name] = np.zeros(len(features))
-            means[name][asked] = distribution.mean(predicted)
-    return Draft(features.periods, quantiles, groups, reference, means)
 
 
 def finish(
@@ -115,33 +35,38 @@ def finish(
     `tracked` is what the `Tracker` adds to the model's (bin, knot) corrections. Values are in the target's units.
     The table's index is each row's place among the drafts' rows, taken in order.
     """
-    corrections = model.corrections + tracked
+    # Rows that are cut from a coarser horizon have had the model's corrections there.
+    corrections = model.corrections * ~bins_where(lambda group: group.divided) + tracked
     trained = {Group.numbered(number).horizon for number in model.choices}
     parts, target = [], history.target
     done: dict[Step | None, tuple[Horizon, Periods, Floats]] = {}
     for horizon, drafted in drafts.items():
-        periods, bins = drafted.periods, bins_of(drafted.group, drafted.quantiles)
-        index = correct(drafted.quantiles, bins, corrections)
-        # A horizon that was never measured has nothing to teach one that was.
-        if (finer := done.get(horizon.step.parts)) and (finer[0] in trained or horizon not in trained):
-            index = _agreeing(index, periods, *finer)
-        watts = _watts(periods, index)
+        periods = drafted.periods
+        if drafted.coarser:
+            watts, reference, bins, made_by = _divided(drafted, drafted.coarser, corrections)
+        else:
+            index, bins = _calibrated(drafted, corrections)
+            # A horizon that was never measured has nothing to teach one that was.
+            if (finer := done.get(horizon.step.parts)) and (finer[0] in trained or horizon not in trained):
+                index = _agreeing(index, periods, *finer)
+            watts, reference, made_by = _watts(periods, index), _reference(drafted), drafted.group
         mean = distribution.mean(watts)
         done[horizon.step] = (horizon, periods, mean)
         rounded = _rounded(np.column_stack([mean, watts]), horizon, target)
-        methods = {number: _method(model, Group.numbered(number)) for number in np.unique(drafted.group)}
+        numbers, which = np.unique(made_by, return_inverse=True)
+        methods = np.array([_method(model, Group.numbered(number)) for number in numbers], object)
         parts.append(
             {
-                "horizon": np.full(len(periods), horizon.name, object),
+                "horizon": np.array([horizon.name], object).repeat(len(periods)),
                 "issued": periods.issued,
                 "start": periods.start,
                 "end": periods.end,
                 "lead": horizon.lead(periods.issued, periods.end),
                 **dict(zip(("mean", *QUANTILES), rounded.T, strict=True)),
-                "method": np.array([methods[number] for number in drafted.group], object),
+                "method": methods[which],
                 "step": periods.step,
                 "clear_sky": _rounded(periods.clear_sky, horizon, target),
-                "reference": _rounded(distribution.mean(_watts(periods, drafted.reference)), horizon, target),
+                "reference": _rounded(reference, horizon, target),
                 "cell": np.where(periods.scale > 0, bins, -1),
             }
         )
@@ -149,6 +74,36 @@ def finish(
     order = np.argsort(columns["issued"], kind="stable")
     ordered = {name: values[order] for name, values in columns.items()}
     return pd.DataFrame({"site": history.site.name, **ordered, "model": model.version}, index=order)
+
+
+def _calibrated(drafted: Draft, corrections: Floats) -> tuple[Floats, Ints]:
+    """Return the (row, level) index, and each row's bin."""
+    bins, rows = bins_of(drafted.group, drafted.quantiles), drafted.periods.scale > 0
+    index = np.zeros_like(drafted.quantiles)
+    index[rows] = correct(drafted.quantiles[rows], bins[rows], corrections)
+    return index, bins
+
+
+def _reference(drafted: Draft) -> Floats:
+    return distribution.mean(_watts(drafted.periods, drafted.reference))
+
+
+def _divided(drafted: Draft, coarser: Draft, corrections: Floats) -> tuple[Floats, Floats, Ints, Ints]:
+    """Return the quantiles and the reference's mean in watts, each row's bin, and the group whose members made it."""
+    periods, cut = drafted.periods, ~drafted.periods.fresh
+    hours = division.Hours(
+        coarser.periods, _watts(coarser.periods, _calibrated(coarser, corrections)[0]), _reference(coarser)
+    )
+    index, reference, made_by = drafted.quantiles.copy(), _reference(drafted), drafted.group.copy()
+    parts = periods.take(cut)
+    shared_out, their_means, reference[cut] = division.divide(hours, parts)
+    index[cut] = np.nan_to_num(nanops.ratio(shared_out, parts.scale[:, None]))
+    made_by[cut] = coarser.group[division.hour_rows(hours.periods, parts)]
+    index, bins = _calibrated(replace(drafted, quantiles=index), corrections)
+    watts = _watts(periods, index)
+    means = distribution.mean(watts)
+    means[cut] = their_means * (parts.scale > 0)
+    return division.agreeing(hours, periods, watts, means), reference, bins, made_by
 
 
 def member_means(drafts: Mapping[Horizon, Draft], target: Target) -> dict[str, Floats]:

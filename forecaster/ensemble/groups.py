@@ -3,6 +3,7 @@
 A group is a horizon's lead group with one state of the inputs; a calibration bin is a group under one kind of sky.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -53,19 +54,27 @@ class Group(NamedTuple):
         return horizon.lead_groups[place][1]
 
     @property
+    def divided(self) -> bool:
+        """Its rows are cut from a coarser horizon's, and no member forecasts them."""
+        return self.horizon.divides is not None and not self.sensor
+
+    @property
     def inputs(self) -> str:
         return INPUTS[self.number % len(INPUTS)]
 
 
 def groups_of(features: Features) -> Ints:
-    periods, lead = features.periods, all_leads().index((features.horizon, 0)) + features.lead_group
-    return lead * len(INPUTS) + periods.fresh + 2 * ~np.isnan(periods.nwp)
+    return groups_at(features.horizon, features.periods.step, features.periods.fresh, ~np.isnan(features.periods.nwp))
 
 
-def nwp_bins(horizon: Horizon) -> Bools:
-    """Say for every bin whether it is one of this horizon's that has a weather model."""
+def groups_at(horizon: Horizon, step: Ints, sensor: Bools, nwp: Bools) -> Ints:
+    return (all_leads().index((horizon, 0)) + horizon.lead_group(step)) * len(INPUTS) + sensor + 2 * nwp
+
+
+def bins_where(chosen: Callable[[Group], bool]) -> Bools:
+    """Say for every bin, as a column (bin, 1), whether its group is one of those chosen."""
     groups = map(Group.numbered, range(len(all_leads()) * len(INPUTS)))
-    return np.repeat([group.nwp and group.horizon == horizon for group in groups], SKIES)
+    return np.repeat([chosen(group) for group in groups], SKIES)[:, None]
 
 
 def bins_of(groups: Ints, quantiles: Floats) -> Ints:

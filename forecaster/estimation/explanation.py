@@ -8,7 +8,7 @@ from forecaster.core.errors import InputError
 from forecaster.core.history import History
 from forecaster.core.horizon import DAILY, HORIZONS
 from forecaster.core.progress import Progress, silent
-from forecaster.ensemble.forecasting import horizons_of
+from forecaster.ensemble.drafting import horizons_of
 from forecaster.estimation.estimates import predictors_of
 from forecaster.estimation.worth import Worth, worth
 from forecaster.features.build import IssueTimes

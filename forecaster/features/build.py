@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from forecaster.features.neighbours import Neighbourhood
 from forecaster.features.nwp_view import AHEAD, NwpView
 from forecaster.features.past import LOOKBACK, Past
 from forecaster.features.periods import Frame, frame
+from forecaster.features.quarters import Quarters
 from forecaster.features.spec import FeatureSpec, Role
 from forecaster.features.stations import Stations
 from forecaster.features.table import Columns, Features, Periods, stack
@@ -30,8 +32,7 @@ Wanted = Callable[[Horizon, Times, Ints], Bools]
 
 @dataclass(frozen=True)
 class IssueTimes:
-    """Issue times, as hour marks in order, and how late their data may be. Training sets the latter back to rehearse
-    outages."""
+    """Issue times in order, and how late their data may be. Training sets the latter back to rehearse outages."""
 
     issued: Times
     measured_until: Times
@@ -65,7 +66,8 @@ def build(
 
     `history` may reach past the issue times, and says which target is forecast. `spec` fixes the inputs, so that a
     model meets the columns that it was trained on. Each horizon gets a `Features` with a row for every issue and
-    step, in that order, less those that `wanted` turns down. A `cache` saves decomposing a window twice.
+    step, in that order, less those that `wanted` turns down and those that are cut from a coarser horizon.
+    A `cache` saves decomposing a window twice.
     """
     parts: dict[Horizon, list[Features]] = {horizon: [] for horizon in horizons}
     ahead = max([AHEAD * HOUR, *(horizon.reach for horizon in parts)]) + DAY
@@ -96,23 +98,24 @@ class _View:
         columns = measurements.at_issue(past, spec) | self._from_each_model(nwp.at_issue)
         self.issue_inputs, self.issue_names = stack(columns), tuple(columns)
 
+    @cached_property
+    def quarters(self) -> Quarters:
+        return Quarters(self.past)
+
     def features(self, horizon: Horizon, wanted: Wanted | None) -> Features:
         past, intraday, history = self.past, horizon.step.intraday, self.past.timeline.history
         issue, step = np.divmod(np.arange(len(past.issued) * horizon.count), horizon.count)
         step += 1
+        fresh = self.quarters.fresh if horizon.divides else past.fresh(intraday)
+        chosen = fresh[issue] & (step <= horizon.nowcast) if horizon.divides else np.ones(len(issue), bool)
         if wanted:
-            chosen = wanted(horizon, past.issued[issue], step)
-            issue, step = issue[chosen], step[chosen]
+            chosen[chosen] = wanted(horizon, past.issued[issue[chosen]], step[chosen])
+        issue, step = issue[chosen], step[chosen]
         periods = frame(past, horizon.step, issue, step)
         issued = past.issued[issue]
         share_of_year = ((periods.start + periods.end) / 2 / YEAR) % 1
         season = self.spec.season(history.site, share_of_year)
-        latest, measured = past.newest(intraday)
-        if intraday and history.neighbours:
-            theirs, ended = self.neighbourhood.newest()
-            # While the site's own sensor is silent they are what persists, and being elsewhere counts as an hour.
-            stand_in = ~np.isnan(theirs) & (np.isnan(latest) | (ended - HOUR > measured))
-            latest, measured = np.where(stand_in, theirs, latest), np.where(stand_in, ended - HOUR, measured)
+        latest, measured = self._newest(horizon)
         lag = np.where(np.isnan(latest[issue]), np.nan, (periods.end - measured[issue]) / HOUR)
         lead = (periods.end - issued) / HOUR
         columns = {
@@ -140,7 +143,7 @@ class _View:
             sun_bin=periods.sun_bin,
             latest=latest[issue],
             lag=lag,
-            fresh=past.fresh(intraday)[issue],
+            fresh=fresh[issue],
             nwp=nanops.mean(np.stack([np.full(len(issue), np.nan), *modelled], axis=1)),
         )
         period_inputs, names = stack(columns), tuple(columns)
@@ -157,6 +160,22 @@ class _View:
             history.target.per_watt(horizon),
         )
 
+    def _newest(self, horizon: Horizon) -> tuple[Floats, Times]:
+        """Return the index that persists from each issue time, and when it ended."""
+        latest, measured = self.past.newest(horizon.step.intraday)
+        others = []
+        if horizon.step.intraday and (self.spec.quarters or horizon.divides):
+            own, ended = self.quarters.newest()
+            others.append((own, ended, ended >= measured))
+        if horizon.step.intraday and self.past.timeline.history.neighbours:
+            theirs, ended = self.neighbourhood.newest()
+            # While the site's own sensor is silent they are what persists, and being elsewhere counts as an hour.
+            others.insert(0, (theirs, ended - HOUR, ended - HOUR > measured))
+        for index, ended, newer in others:
+            stand_in = ~np.isnan(index) & (np.isnan(latest) | newer)
+            latest, measured = np.where(stand_in, index, latest), np.where(stand_in, ended, measured)
+        return latest, measured
+
     def _means(self, periods: Frame, issue: Ints, step: Step, season: Floats) -> tuple[Columns, list[Floats]]:
         """Return the inputs of intraday periods, and each weather model's index for them."""
         past, timeline = self.past, self.past.timeline
@@ -168,6 +187,8 @@ class _View:
         last_day = timeline.day_at(timeline.hour_edges[past.last_hour])
         columns["same_day"] = past.has_hours[issue] & (day == last_day[issue])
         columns |= measurements.at_hours(past, issue, hour)
+        if self.spec.quarters:
+            columns |= self.quarters.at_periods(issue, periods.start, step.seconds)
         if self.spec.neighbours:
             columns |= self.neighbourhood.at_hours(issue, ahead)
         columns |= self._from_each_model(lambda view: nwp.at_hours(view, issue, ahead, span))

@@ -11,6 +11,7 @@ from forecaster.core.horizon import Horizon
 from forecaster.core.step import DAYS, HOURS
 from forecaster.features.build import IssueTimes, build
 from forecaster.features.modes import ModeCache
+from forecaster.features.quarters import can_nowcast
 from forecaster.features.spec import FeatureSpec
 from forecaster.features.table import Examples
 from forecaster.features.timeline import HIGHEST_INDEX
@@ -27,7 +28,7 @@ _LONGEST_OUTAGE = 14 * DAY
 
 def chance(times: Times, salt: int | Ints) -> Floats:
     """Return a number from 0 to 1 that depends on the time alone, so that more history changes no earlier draw."""
-    mixed = (times // HOUR * 1009 + salt).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (times // HOUR * 1009 + times % HOUR * 2**32 + salt).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
     return (mixed >> np.uint64(40)) / 2**24
 
@@ -36,7 +37,7 @@ def training_issue_times(history: History, since: int, until: int) -> IssueTimes
     """Return issue times in the period, some of them repeated with the sensor, weather models or neighbours gone."""
     hourly = _hours_leading_to(lit_days(history, HOURS, until), since, until, 1.0)
     daily = _hours_leading_to(lit_days(history, DAYS, until), since, until, _ISSUES_FOR_A_DAILY_VALUE / 24)
-    hours = np.union1d(hourly, daily)
+    hours = np.union1d(np.union1d(hourly, daily), _between_hours(history, hourly, until))
     again = hours[chance(hours, 101) < _OUTAGE_SHARE * (2 if history.nwp else 1)]
     kind = chance(again, 102) if history.nwp else np.zeros(len(again))
     # Short silences are the commonest, so their lengths are spread evenly on a logarithmic scale.
@@ -50,6 +51,13 @@ def training_issue_times(history: History, since: int, until: int) -> IssueTimes
     issued = np.concatenate([hours, again])
     issue_times = IssueTimes(issued, np.concatenate([hours, measured]), modelled, _neighbours_until(history, issued))
     return issue_times.take(np.argsort(issue_times.issued, kind="stable"))
+
+
+def _between_hours(history: History, hours: Times, until: int) -> Times:
+    """Return the issue times between the hour marks at which members forecast."""
+    marks = (hours[:, None] + np.arange(0, HOUR, history.resolution.seconds)[1:]).ravel()
+    marks = marks[can_nowcast(history, marks) & (marks < until)]
+    return marks[chance(marks, 100) < _MOST_ISSUES / 2 / max(len(marks), 1)]
 
 
 def _neighbours_until(history: History, issued: Times) -> Times:
@@ -71,7 +79,7 @@ def _hours_leading_to(days: Times, since: int, until: int, share: float) -> Time
 def _thinned(horizon: Horizon, issued: Times, step: Ints) -> Bools:
     """Successive issues say nearly the same about a distant period, so only some of them are kept."""
     lasts, shares = np.array(horizon.learning.kept).T
-    return chance(issued, step) < shares[np.searchsorted(lasts, step)]
+    return (chance(issued, step) < shares[np.searchsorted(lasts, step)]) & (step <= horizon.count_at(issued))
 
 
 def examples(

@@ -11,7 +11,7 @@ from forecaster.core.arrays import Floats, Times
 from forecaster.core.clock import DAY
 from forecaster.core.history import History, Runs
 from forecaster.core.site import Site
-from forecaster.core.step import DAYS, HOURS, MONTHS, Step
+from forecaster.core.step import DAYS, HOURS, MONTHS, PROVISIONAL, QUARTERS, Step
 from forecaster.decomposition.settings import MemdSettings
 from forecaster.features.predictors import MOST_VARIABLES, Samples, ranked, varying
 
@@ -42,6 +42,8 @@ class FeatureSpec:
     """Whether it reads the stations around the site."""
     station_channels: int = 0
     """How many of the nearest ones are decomposed beside the site's own index, in place of its weather."""
+    quarters: bool = False
+    """Whether it reads the last quarter hours."""
     left_out: list[str] = field(default_factory=list)
     """Predictors for which there was no room."""
     portable: bool = True
@@ -118,9 +120,9 @@ def choose_inputs(history: History, until: int) -> FeatureSpec:
     hourly, daily, monthly = deviations
     network = _established(history, until)
     channels = min(sum("ghi" in place.hourly for place in network), _MOST_CHANNELS - 1)
-    return FeatureSpec(
-        hourly, daily, monthly, nwp, neighbours=bool(network), station_channels=channels, left_out=left_out
-    )
+    fine = [series for step in (QUARTERS, PROVISIONAL) if (series := history.measured(step))]
+    quarters = any((series.available_at <= until).sum() >= QUARTERS.least_values for series in fine)
+    return FeatureSpec(hourly, daily, monthly, nwp, None, bool(network), channels, quarters, left_out)
 
 
 def _established(history: History, until: int) -> list[History]:

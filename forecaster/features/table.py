@@ -14,8 +14,8 @@ from forecaster.core.variables import VARIABLES
 
 Columns = dict[str, Any]
 """Named arrays of equal length, NaN where a value is missing."""
-NEIGHBOURS = "neighbours:"
-NOWCAST = (NEIGHBOURS,)
+NEIGHBOURS, QUARTER_HOURS = "neighbours:", "quarters:"
+NOWCAST = (NEIGHBOURS, QUARTER_HOURS)
 """How the names begin of inputs that tell only of the next few hours."""
 
 

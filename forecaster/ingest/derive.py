@@ -11,7 +11,7 @@ from forecaster.core.history import Runs
 from forecaster.core.horizon import steps
 from forecaster.core.progress import Progress
 from forecaster.core.site import Site
-from forecaster.core.step import HOURS, Step
+from forecaster.core.step import HOURS, PROVISIONAL, QUARTERS, Step
 from forecaster.ingest import periods
 from forecaster.ingest.quality import checks
 from forecaster.ingest.quality.entries import ENTRY, Entries, unpack
@@ -24,6 +24,8 @@ from forecaster.targets import TARGETS
 
 _BATCH_BLOCKS = 256
 _BATCH_ROWS = 500_000
+
+_NONE = np.empty(0, ENTRY)
 
 Blocks = dict[Key, dict[int, bytes]]
 
@@ -99,9 +101,10 @@ def _observed(
     memory = -(-checks.MEMORY // BLOCK)
     stored = observations.load(store, version, first - 1, last + 1 + memory, first - 1 - memory)
     fresh: Blocks = {}
+    made: dict[Step, dict[str, Entries]] = {}
     for step in steps().values():
         if step.intraday:
-            series = _intraday(site, step, stored, rows, since, until)
+            made[step] = series = _intraday(site, step, stored, rows, since, until, made)
             for variable, entries in series.items():
                 fresh[step.name, variable] = {b: entries[own].tobytes() for b, own in by_block(entries["start"])}
     for key, blocks in stored.items():
@@ -116,17 +119,25 @@ def _observed(
     return _differences(stored, fresh)
 
 
-def _intraday(site: Site, step: Step, stored: Blocks, rows: Table, since: int, until: int) -> dict[str, Entries]:
-    """Return a step's stored series with `since` to `until` made anew. Only targets are kept finer than hourly."""
+def _intraday(
+    site: Site, step: Step, stored: Blocks, rows: Table, since: int, until: int, made: dict[Step, dict[str, Entries]]
+) -> dict[str, Entries]:
+    """Return a step's stored series with `since` to `until` made anew, after the steps that are already `made`.
+
+    Only targets are kept finer than hourly.
+    """
     series = {variable: unpack(blocks) for (name, variable), blocks in stored.items() if name == step.name}
     for variable in series.keys() | (rows.values.keys() if step is HOURS else rows.values.keys() & TARGETS.keys()):
-        old = series.get(variable, np.empty(0, ENTRY))
-        value = rows.values.get(variable, np.full(len(rows), np.nan))
-        new = periods.intraday(site, variable, rows.start, rows.end, value, step.seconds)
+        old = series.get(variable, _NONE)
+        given = rows.start, rows.end, rows.values.get(variable, np.full(len(rows), np.nan))
+        if step is PROVISIONAL:
+            new = periods.provisional(site, variable, *given, made[QUARTERS].get(variable, _NONE))
+        else:
+            new = periods.intraday(site, variable, *given, step.seconds)
         new = new[(new["start"] >= since) & (new["start"] < until)]
-        if step is not HOURS:
-            checks.flag_parts(site, variable, new)
         series[variable] = np.concatenate([old[old["start"] < since], new, old[old["start"] >= until]])
+        if step is not HOURS:
+            checks.flag_parts(site, variable, series[variable], made[HOURS].get(variable, _NONE), since)
     if step is HOURS:
         checks.flag_hours(site, series, since)
     return series

@@ -42,7 +42,7 @@ def load_history(
     with store.snapshot():
         series = _series(store, site, since, until, issue_after)
         others = tuple(
-            History(replace(place.site, name=name), dict(_series(store, place, since, until, issue_after)))
+            History(replace(place.site, name=name), dict(_series(store, place, since, until, issue_after, HOUR)))
             for name, place in site.stations.items()
             if neighbours
         )
@@ -60,14 +60,14 @@ def load_history(
     models = {name: found for name, found in runs.items() if found}
     has_hours = target.variable in series[HOURS.name] or any("ghi" in found.values for found in models.values())
     daily_only = has_days and not (had_hours or has_hours)
-    return History(site.site, dict(series), models, daily_only, target, others)
+    return History(site.site, dict(series), models, daily_only, target, others, site.step)
 
 
 def _series(
-    store: Store, place: SiteSettings, since: int, until: int, issue_after: int
+    store: Store, place: SiteSettings, since: int, until: int, issue_after: int, finest: int = 0
 ) -> dict[str, dict[str, Series]]:
     series: dict[str, dict[str, Series]] = defaultdict(dict)
-    for (step, variable), choice in _choices(store, place, since, until, issue_after=issue_after):
+    for (step, variable), choice in _choices(store, place, since, until, issue_after=issue_after, finest=finest):
         whole = choice.measured
         first = choice.start[choice.end > since].min(initial=HINDSIGHT)
         own = slice(*whole.start.searchsorted([first, until]))
@@ -78,16 +78,20 @@ def _series(
 
 def flagged_radiation(store: Store, site: SiteSettings, since: int, until: int) -> Iterator[tuple[int, str]]:
     """Yield the start and the flag of each flagged hour, day or month that starts from `since` until before `until`."""
-    for (step, _), choice in _choices(store, site, since, until, only="ghi"):
-        if steps()[step].seconds < HOUR:
-            continue
+    for _, choice in _choices(store, site, since, until, only="ghi", finest=HOUR):
         inside = (choice.start >= since) & (choice.start < until)
         for name, flag in Flag.__members__.items():
             yield from ((start, name.lower()) for start in choice.start[inside & (choice.flags & flag > 0)].tolist())
 
 
 def _choices(
-    store: Store, site: SiteSettings, since: int, until: int, only: str | None = None, issue_after: int = 0
+    store: Store,
+    site: SiteSettings,
+    since: int,
+    until: int,
+    only: str | None = None,
+    issue_after: int = 0,
+    finest: int = 0,
 ) -> Iterator[tuple[Key, Choice]]:
     in_use = source_state.in_use(store, site.name)
     sensors: dict[Key, list[Sensor]] = defaultdict(list)
@@ -100,7 +104,7 @@ def _choices(
                 store, in_use[source.id], min(firsts.values()) // BLOCK, last, firsts[HOURS.name] // BLOCK
             )
             for key, blocks in stored.items():
-                if only in (None, key[1]):
+                if only in (None, key[1]) and steps()[key[0]].seconds >= finest:
                     entries = unpack(blocks)
                     entries = entries if steps()[key[0]].intraday else _one_for_a_period(entries)
                     sensors[key].append(Sensor(source, entries, max(source.delay - issue_after, 0)))

@@ -7,7 +7,7 @@ from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.clock import DAY, HOUR, MINUTE
 from forecaster.core.history import Runs
 from forecaster.core.site import Site
-from forecaster.core.step import DAYS, MONTHS
+from forecaster.core.step import DAYS, MONTHS, QUARTERS
 from forecaster.core.variables import RADIATION, VARIABLES, averaging
 from forecaster.ingest import regrid
 from forecaster.ingest.quality.entries import Entries, Flag, make_entries
@@ -50,14 +50,17 @@ def _due(period_end: Times, end: Times, cadence: Times) -> Times:
     return np.minimum.accumulate(due[::-1])[::-1]
 
 
-def intraday(site: Site, variable: str, start: Times, end: Times, value: Floats, step: int = HOUR) -> Entries:
+def intraday(
+    site: Site, variable: str, start: Times, end: Times, value: Floats, step: int = HOUR, *, hasty: bool = False
+) -> Entries:
     """Return one variable's means over UTC hours, or over their parts of `step` seconds.
 
     The rows, each (row,), are sorted by end, and lie close enough together for every period between them to be held
     in memory. A part of an hour is made only of rows as short as itself: it would be a guess from longer ones.
+    `hasty` makes that guess, from rows of up to an hour, and closes each period at its end if it can.
     """
     length = end - start
-    longest = LONGEST_HOURLY_ROW if step == HOUR else step
+    longest = LONGEST_HOURLY_ROW if step == HOUR else HOUR if hasty else step
     # A logger's 9999 must not seep into a mean. A whole hour of it is kept, to be flagged.
     used = np.isfinite(value) & (length <= longest) & (_possible(variable, value) | (length >= step))
     start, end, value, length = start[used], end[used], value[used], length[used]
@@ -73,7 +76,7 @@ def intraday(site: Site, variable: str, start: Times, end: Times, value: Floats,
     shape = regrid.shape_for(site, variable, spans.start, end)
     pieces = regrid.cut(spans, variable, shape, step)
     period = np.arange(spans.start.min() // step * step, end[-1] + LONGEST_HOURLY_ROW, step)
-    due = _due(period + step, end, cadence)
+    due = period + step if hasty else _due(period + step, end, cadence)
     entries = make_entries(period, period + step, due, due, np.full(len(period), np.nan))
     origin = int(regrid.period_key(0, period[:1], step)[0])
     place = pieces.key - origin
@@ -95,6 +98,16 @@ def intraday(site: Site, variable: str, start: Times, end: Times, value: Floats,
     saved = found.key - origin
     entries["value"][saved], entries["known"][saved], entries["flags"][saved] = found.value, next_end[saved], 0
     return entries[~np.isnan(entries["value"]) | (due > entries["end"])]
+
+
+def provisional(site: Site, variable: str, start: Times, end: Times, value: Floats, quarters: Entries) -> Entries:
+    """Return the quarter hours that the rows tell of sooner than the true `quarters` do, or than their hour does."""
+    # Rows that tile the hours, or the quarter hours, leave nothing to guess.
+    length = np.maximum(end - start, 1)
+    used = (end == start) | (end % length != 0) | ((length != HOUR) & (QUARTERS.seconds % length != 0))
+    entries = intraday(site, variable, start[used], end[used], value[used], QUARTERS.seconds, hasty=True)
+    prompt = quarters["start"][(quarters["known"] == quarters["end"]) & ~np.isnan(quarters["value"])]
+    return entries[~np.isin(entries["start"], prompt) & (entries["flags"] == 0)]
 
 
 def calendar_periods(site: Site, variable: str, rows: Table) -> dict[str, tuple[Entries, Times]]:

@@ -9,7 +9,7 @@ from forecaster.core.arrays import Floats, Times
 from forecaster.core.clock import DAY, iso
 from forecaster.core.history import History
 from forecaster.ensemble.calibration import correct
-from forecaster.ensemble.forecasting import predict
+from forecaster.ensemble.drafting import predict
 from forecaster.ensemble.groups import bins_of
 from forecaster.ensemble.model import Model
 from forecaster.features.build import IssueTimes

@@ -49,3 +49,11 @@ def with_mean(quantiles: Floats, wanted: Floats) -> Floats:
         low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
     leaning = shifted(quantiles, ((low + high) / 2)[:, None]) + 1e-9
     return leaning * (wanted / mean(leaning))[:, None]
+
+
+def scaled_to(quantiles: Floats, wanted: Floats, ceiling: Floats) -> Floats:
+    """Scale each distribution to a mean. What a ceiling then cuts off is made up by the quantiles below it."""
+    wanted = np.minimum(wanted, ceiling)
+    scaled = np.minimum((quantiles + 1e-9) * (wanted / mean(quantiles + 1e-9))[:, None], ceiling[:, None])
+    room = ceiling[:, None] - scaled
+    return scaled + room * ((wanted - mean(scaled)).clip(0) / (mean(room) + 1e-12))[:, None]

@@ -7,7 +7,7 @@ import numpy as np
 from safetensors.numpy import load_file, save_file
 
 from forecaster.core.arrays import Bools, Floats, Ints
-from forecaster.core.clock import DAY
+from forecaster.core.clock import DAY, HOUR
 from forecaster.core.forecast import LEVELS
 from forecaster.core.horizon import Horizon
 from forecaster.features.periods import SUN_BINS
@@ -22,6 +22,7 @@ _SEASONS = 24
 _SEASON_REACH = 0.1
 """The climate is tabled twice a month, from the five weeks on either side."""
 _LAG_CLASSES = (1, 2, 3, 4, 6, 9, 14, 20, 30, 50, 75, 100, 150, 250, 500, 1000)
+"""In hours, or in shorter steps."""
 
 
 def _prior(horizon: Horizon) -> Floats:
@@ -143,7 +144,7 @@ class Persistence(_Anchored):
             latest = np.where(periods.scale > periods.clear_sky, np.nan, periods.latest.clip(max=1.3))
         else:
             correlation, latest = 0.35 * np.exp((24 - lag) / 30), periods.latest
-        return latest, np.searchsorted(_LAG_CLASSES, lag), correlation
+        return latest, np.searchsorted(_LAG_CLASSES, lag * max(HOUR // features.horizon.step.seconds, 1)), correlation
 
 
 class Nwp(_Anchored):

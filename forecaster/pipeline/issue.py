@@ -13,7 +13,8 @@ from forecaster.core.clock import HOUR, hour_mark, iso
 from forecaster.core.history import History
 from forecaster.core.target import GHI, Target
 from forecaster.ensemble.calibration import Tracker
-from forecaster.ensemble.forecasting import MemberFault, draft, finish
+from forecaster.ensemble.drafting import MemberFault, draft
+from forecaster.ensemble.forecasting import finish
 from forecaster.ensemble.model import Model
 from forecaster.features.past import LOOKBACK
 from forecaster.ingest.history import load_history

@@ -39,8 +39,11 @@ def has(store: Store, version: int, key: Key, before: int) -> bool:
 
 
 def newest_step(store: Store, version: int | None) -> str | None:
-    """Return the finest step of a source's newest observations. A weather model has none."""
-    query = "SELECT step FROM observations WHERE reading = ? ORDER BY block DESC, step = 'hourly' DESC, step LIMIT 1"
+    """Return whether a source's newest observations are hourly, daily or monthly. A weather model has none."""
+    query = (
+        "SELECT step FROM observations WHERE reading = ? AND step IN ('hourly', 'daily', 'monthly') "
+        "ORDER BY block DESC, step = 'hourly' DESC, step LIMIT 1"
+    )
     row = store.db.execute(query, (version,)).fetchone()
     return row[0] if row else None
 

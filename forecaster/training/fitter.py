@@ -12,8 +12,9 @@ import structlog
 from forecaster.config.training import Effort, TrainingSettings
 from forecaster.core.errors import ConfigError, ForecasterError
 from forecaster.core.executors import Executor
-from forecaster.core.horizon import HORIZONS
+from forecaster.core.horizon import HORIZONS, Horizon, horizons_at
 from forecaster.core.progress import Progress, part
+from forecaster.core.step import HOURS
 from forecaster.features.table import Examples
 from forecaster.models.base import Member, Options, OutOfTime
 from forecaster.models.registry import REFERENCES, member_class
@@ -49,6 +50,8 @@ class MemberFitter:
         self.settings, self.effort, self.alone = settings, effort, settings.alone
         names = (self.alone,) if self.alone else settings.members or _ROSTER[effort]
         self.recipes = {name: recipe_for(name, settings, effort) for name in (*REFERENCES, *names)}
+        self.horizons = horizons_at(HOURS)
+        """Those that share the time, in the order of their training."""
         self.dropped: dict[str, str] = {}
         self._crashes: dict[str, str] = {}
         self._certain = [name for name in self.recipes if name in (*REFERENCES, *_STANDARD, self.alone)]
@@ -98,7 +101,7 @@ class MemberFitter:
 
     def _fit_candidates(self, names: Sequence[str], examples: Examples, progress: Progress) -> dict[str, Member]:
         horizon, fitted = examples.features.horizon.name, {}
-        self._horizon_end = _after(_share_of_rest(horizon), self._end)
+        self._horizon_end = _after(_share_of_rest(examples.features.horizon, self.horizons), self._end)
         for place, name in enumerate(names):
             shown = part(progress, place / len(names), (place + 1) / len(names))
             with self._surviving(name, horizon, "member dropped"):
@@ -148,9 +151,9 @@ class MemberFitter:
             structlog.get_logger().warning(outcome, member=name, horizon=horizon, error=repr(error))
 
 
-def _share_of_rest(horizon: str) -> float:
+def _share_of_rest(horizon: Horizon, horizons: list[Horizon]) -> float:
     """Return a horizon's share of the time that is left for it and those after it."""
-    work = [each.learning.work for each in HORIZONS.values()][list(HORIZONS).index(horizon) :]
+    work = [each.learning.work for each in horizons[horizons.index(horizon) :]]
     return work[0] / sum(work)
 
 

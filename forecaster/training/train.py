@@ -19,8 +19,8 @@ from forecaster.core.progress import Progress, part, silent
 from forecaster.decomposition.settings import MemdSettings
 from forecaster.ensemble.calibration import allowance, allowance_for_few_cases, fit_corrections
 from forecaster.ensemble.choice import choose
-from forecaster.ensemble.forecasting import horizons_of, predict
-from forecaster.ensemble.groups import bins_of, nwp_bins
+from forecaster.ensemble.drafting import horizons_of, predict
+from forecaster.ensemble.groups import bins_of, bins_where
 from forecaster.ensemble.model import UNNAMED, Model
 from forecaster.features.examples import examples, training_issue_times
 from forecaster.features.modes import ModeCache, sample_windows
@@ -73,7 +73,8 @@ def train(
     by_horizon = {
         horizon: rows.take(rows.features.periods.end <= split.holdout) for horizon, rows in by_horizon.items()
     }
-    stages = ((rows.take(rows.features.periods.end <= split.validation), rows) for rows in by_horizon.values())
+    fitter.horizons = list(by_horizon)
+    stages = ((_parts(rows, split)[0], rows) for rows in by_horizon.values())
     fitter.fit_required(stages, part(progress, 0.2, 0.2))
     done, whole = 0.2, sum(horizon.learning.work for horizon in by_horizon)
     for horizon, rows in by_horizon.items():
@@ -104,13 +105,24 @@ def _decomposition(
     return tune(sample_windows(history, spec, split.first, split.validation), settings.seed), split.holdout
 
 
+def _parts(rows: Examples, split: Split) -> tuple[Examples, Examples]:
+    """Return the rows to fit on and those to judge on. A finer logger may have come later than the rest."""
+    periods, boundary = rows.features.periods, split.validation
+    if rows.features.horizon.divides and len(rows):
+        days = np.unique(periods.issued // DAY) * DAY
+        boundary = max(boundary, int(days[len(days) * 3 // 5]))
+    return rows.take(periods.end <= boundary), rows.take(periods.issued >= boundary)
+
+
 def _train_horizon(
     model: Model, horizon: Horizon, rows: Examples, split: Split, fitter: MemberFitter, progress: Progress
 ) -> None:
-    periods = rows.features.periods
-    early, later = rows.take(periods.end <= split.validation), rows.take(periods.issued >= split.validation)
     if not len(rows):
         return
+    periods, (early, later) = rows.features.periods, _parts(rows, split)
+    if horizon.divides:
+        shorter = allowance(min(rows.days, split.fitted_days)) - allowance(split.fitted_days)
+        model.corrections = model.corrections + shorter * bins_where(lambda group: group.horizon == horizon)
     chosen = {*REFERENCES, model.alone}
     if len(early) and len(later):
         candidates = fitter.fit_candidates(early, part(progress, 0, 0.4))
@@ -118,7 +130,9 @@ def _train_horizon(
         if not model.spec.nwp and modelled:
             # Too short a record to divide. Its reference has few parameters, so it may be judged where it is fitted.
             candidates |= fitter.refit({"nwp": candidates["nwp"]}, rows, silent)
-            model.corrections = model.corrections + allowance(modelled) * nwp_bins(horizon)[:, None]
+            model.corrections = model.corrections + allowance(modelled) * bins_where(
+                lambda group: group.nwp and group.horizon == horizon
+            )
         predictions = {name: member.predict(later.features) for name, member in candidates.items()}
         choices = choose(later, predictions, model.alone if model.alone in candidates else None, bool(model.spec.nwp))
         model.choices = {**model.choices, **choices}

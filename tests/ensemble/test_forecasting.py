@@ -16,7 +16,8 @@ from forecaster.core.forecast import QUANTILES
 from forecaster.core.history import History
 from forecaster.core.site import Site
 from forecaster.ensemble.calibration import KNOTS, Tracker
-from forecaster.ensemble.forecasting import draft, finish
+from forecaster.ensemble.drafting import draft
+from forecaster.ensemble.forecasting import finish
 from forecaster.ensemble.model import Model
 from forecaster.features.build import IssueTimes
 from forecaster.features.truth import observed

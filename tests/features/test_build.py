@@ -11,7 +11,8 @@ from forecaster.core.horizon import DAILY, HORIZONS, HOURLY, MONTHLY
 from forecaster.core.site import Site
 from forecaster.decomposition import memd
 from forecaster.decomposition.settings import MemdSettings
-from forecaster.ensemble.forecasting import draft, finish
+from forecaster.ensemble.drafting import draft
+from forecaster.ensemble.forecasting import finish
 from forecaster.ensemble.model import Model
 from forecaster.features.build import IssueTimes, build
 from forecaster.features.examples import examples, training_issue_times

@@ -7,7 +7,8 @@ from forecaster.config.training import TrainingSettings
 from forecaster.core.clock import DAY, HOUR
 from forecaster.core.horizon import HOURLY
 from forecaster.decomposition.settings import MemdSettings
-from forecaster.ensemble.forecasting import draft, finish
+from forecaster.ensemble.drafting import draft
+from forecaster.ensemble.forecasting import finish
 from forecaster.estimation.explanation import explain
 from forecaster.features.build import IssueTimes, build
 from forecaster.features.past import LOOKBACK

@@ -26,6 +26,8 @@ _LEAST_DAILY_CLEAR = 1.0
 """Mean W/m² below which a day or month is polar night."""
 _LEAST_DAYS, _LEAST_MONTHS = 30, 12
 """Of history. A reference that is fitted on less is so poor that any forecast shows skill over it; a judgement."""
+_MOST_DISTANT_ROWS = 400_000
+"""Of parts of hours. They say little that their hours do not, and a year of them would take gigabytes to score."""
 _CLIMATE_LEVELS = (np.arange(100) + 0.5) / 100
 
 
@@ -114,6 +116,14 @@ def _references(record: _Record, fitted: slice, issued: Times, period: Ints) -> 
     }
 
 
+def _sampled(issued: Times, distant: Bools) -> Bools:
+    """Of too many distant rows, keep every fifth issue's, or every 25th: those go round all the hours of the day."""
+    stride = 1
+    while distant.sum() > stride * _MOST_DISTANT_ROWS:
+        stride *= 5
+    return ~distant | (np.searchsorted(np.unique(issued[distant]), issued) % stride == 0)
+
+
 def gather(evidence: Evidence, horizon: Horizon) -> Cases:
     """Return the cases of a horizon that the table has rows of."""
     table, zone = evidence.forecasts, evidence.history.site.timezone
@@ -125,6 +135,8 @@ def gather(evidence: Evidence, horizon: Horizon) -> Cases:
     if not horizon.step.intraday:
         # Once the sun has set, today's total is a measurement and no forecast.
         counts &= table["cell"].to_numpy()[places] >= 0
+    if horizon.divides:
+        counts &= _sampled(table["issued"].to_numpy()[places], table["step"].to_numpy()[places] > horizon.nowcast)
     places, starts, period = places[counts], starts[counts], period[counts]
 
     rows = table.iloc[places].reset_index(drop=True)

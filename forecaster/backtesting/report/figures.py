@@ -27,9 +27,11 @@ class Example(NamedTuple):
     chart: Markup
 
 
-def _chosen_issues(cases: Cases, last_issue: int) -> dict[int, str]:
+def _chosen_issues(cases: Cases, last_issue: int, horizon: Horizon) -> dict[int, str]:
     """Pick issues by their score, so that the examples cannot flatter."""
     issues = cases.rows.groupby("issued")["crps"].agg(["mean", "size"])
+    if horizon.divides:
+        issues = issues[issues.index.isin(cases.rows["issued"][cases.rows["step"] > horizon.nowcast])]
     if issues.empty:
         return {last_issue: "The last issue"}
     ranked = issues[issues["size"] >= issues["size"].median() * 0.7].sort_values("mean", kind="stable").index
@@ -42,15 +44,15 @@ def _chosen_issues(cases: Cases, last_issue: int) -> dict[int, str]:
 
 def examples(evidence: Evidence, horizon: Horizon, cases: Cases) -> Iterator[Example]:
     table, zone = evidence.forecasts, evidence.history.site.timezone
-    table, unit = table[table["horizon"] == horizon.name], evidence.history.target.unit(horizon)
+    own, unit = table["horizon"] == horizon.name, evidence.history.target.unit(horizon)
     if horizon.step.intraday:
-        for issued, title in _chosen_issues(cases, table["issued"].max()).items():
-            rows = table[table["issued"] == issued].sort_values("start")
+        for issued, title in _chosen_issues(cases, table["issued"][own].max(), horizon).items():
+            rows = table[own & (table["issued"] == issued)].sort_values("start")
             loss = cases.rows["crps"][cases.rows["issued"] == issued].mean()
             detail = f"{fans.local(issued, zone, '%d %B %Y, %H:%M')}; CRPS {amount(loss)} {unit}"
             yield Example(title, detail, fans.hourly_fan(rows, zone, unit, fans.backdrop(evidence.history, rows)))
         return
-    rows = _first_word(table[table["step"] == 2]).tail(_MOST_BOXES)
+    rows = _first_word(table[own & (table["step"] == 2)]).tail(_MOST_BOXES)
     if len(rows):
         outcomes = _first_word(cases.rows).set_index("start")["observed"].reindex(rows["start"]).to_numpy()
         period = horizon.step.noun
@@ -68,7 +70,8 @@ def by_step(steps: Sequence[Scores], styles: Mapping[str, str], targets: Sequenc
     lines = {style: 100 * np.array([step[name] for step in steps], float) for name, style in styles.items()}
     span = (x[0] - 0.5, x[-1] + 0.5)
     plot = Plot.over(span, round_ticks(np.concatenate([targets, *lines.values()]), "%"))
-    plot.x_axis(Tick(step, str(step)) for step in range(x[0], x[-1] + 1) if x[-1] < 12 or step == 1 or step % 6 == 0)
+    every = 1 if x[-1] < 12 else 6 if x[-1] <= 72 else 24
+    plot.x_axis(Tick(step, str(step)) for step in range(x[0], x[-1] + 1) if step == 1 or step % every == 0)
     for target in targets:
         plot.line(span, [target, target], "guide")
     for style, y in lines.items():

@@ -28,6 +28,7 @@ HIGH_SUN = 150.0
 _NIGHT_OFFSET = 30.0
 _STUCK_HOURS = {"temp_air": 18, "temp_dew": 24, "pressure": 36, "relative_humidity": 48, "wind_speed": 72}
 _SPIKES = {"temp_air": 22.0, "temp_dew": 35.0, "pressure": 3000.0}
+_LASTING = Flag.STUCK | Flag.INTERPOLATED | Flag.NIGHT_OFFSET | Flag.COVERED
 
 
 def flag_hours(site: Site, hourly: dict[str, Entries], since: int) -> None:
@@ -61,14 +62,26 @@ def flag_hours(site: Site, hourly: dict[str, Entries], since: int) -> None:
             _flag_anomalies(site, whole, since)
 
 
-def flag_parts(site: Site, variable: str, entries: Entries) -> None:
-    """Flag parts of hours, which are held against wider limits than hours: a cloud's edge can add to the sun."""
+def flag_parts(site: Site, variable: str, whole: Entries, hours: Entries, since: int) -> None:
+    """Set the flags of the parts of `hours` from `since` on.
+
+    Their limits are wider than an hour's, since a cloud's edge can add to the sun. A fault that lasts is taken over
+    from the newest hour that was settled with the part: its own, or the one before.
+    """
+    entries = whole[whole["start"].searchsorted(since) :]
+    if not len(entries):
+        return
     outside = _outside_limits(variable, entries["value"], None, entries["start"])
     if variable == "ghi":
         zenith = np.degrees(np.arccos(sun.over(site, entries["start"], entries["end"]).cos_zenith.clip(0, 1)))
         value = np.nan_to_num(entries["value"]).clip(0)
         outside |= ~irradiance.check_ghi_limits_qcrad(value, zenith, _BRIGHTEST_SUN, limits="physical")
-    entries["flags"] |= outside * np.uint16(Flag.LIMITS)
+    inherited = np.zeros(len(entries), np.uint16)
+    for back in (2, 1, 0) if len(hours) else ():
+        start = (entries["start"] // HOUR - back) * HOUR
+        hour = hours[hours["start"].searchsorted(start).clip(max=len(hours) - 1)]
+        inherited = np.where((hour["start"] == start) & (hour["known"] <= entries["known"]), hour["flags"], inherited)
+    entries["flags"] = (entries["flags"] & Flag.SPARSE) | outside * Flag.LIMITS | (inherited & _LASTING)
 
 
 def flag_periods(site: Site, variable: str, entries: Entries) -> None:

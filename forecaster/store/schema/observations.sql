@@ -1,7 +1,7 @@
 CREATE TABLE observations (
     reading INTEGER NOT NULL,
     block INTEGER NOT NULL,
-    step TEXT NOT NULL, -- hourly, daily or monthly
+    step TEXT NOT NULL, -- the name of a core.step.Step
     variable TEXT NOT NULL,
     entries BLOB NOT NULL, -- records of quality.entries.ENTRY
     PRIMARY KEY (reading, block, step, variable)
