@@ -151,6 +151,9 @@ def gather(evidence: Evidence, horizon: Horizon) -> Cases:
         issue_block=_blocks(issued, horizon, zone),
         **_references(record, fitted, issued, period),
     )
+    if hindsight and horizon.step is MONTHS:
+        # A month would be its own climate.
+        rows[["climatology", "ch_peen_crps"]] = np.nan
     return Cases(
         rows, {name: np.asarray(means)[places].astype(float) for name, means in evidence.members.items()}, hindsight
     )
