@@ -1,7 +1,6 @@
 import io
 import sys
 import tomllib
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
@@ -14,6 +13,8 @@ from forecaster.core.errors import ForecasterError, InputError
 from forecaster.sources.hints import Hints
 
 if TYPE_CHECKING:
+    from forecaster.config import SiteSettings
+    from forecaster.ingest.inspection import Report
     from forecaster.sources.recognise import Found
 
 
@@ -36,12 +37,12 @@ def inspect(
         typer.Option("--set", metavar="KEY=VALUE", help="A setting of a table or grid source, like date_order=dmy."),
     ] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print the rows instead, in UTC and the product's units.")] = False,
+    add: Annotated[bool, typer.Option("--add", help="Add the block to the settings, if the sun agrees.")] = False,
     config: ConfigOption = DEFAULT_CONFIG,
+    site: Annotated[str | None, typer.Option(help="The site of the settings, if they have several.")] = None,
 ) -> None:
-    """Recognise files, say what was read from them, and print a source block to paste."""
+    """Recognise files, say what was read from them, and print or add a source block."""
     from forecaster.config.sources.tables import Label
-    from forecaster.sources import recognise
-    from forecaster.sources.files import find_files
 
     label = "centre" if label == "center" else label
     if label not in (None, *get_args(Label)):
@@ -50,19 +51,37 @@ def inspect(
         raise InputError("give both --latitude and --longitude, or neither")
     hints = Hints(latitude, longitude and signed(longitude), timezone and checked_zone(timezone), label, averaging)
     given = _parse_settings(settings or [])
-    paths = [
-        path for file in files for path in find_files(file) if path == file or path.suffix not in (".idx", ".index")
-    ]
-    if not paths:
-        raise InputError(f"{files[0]}: the folder has no files")
-    results, errors = recognise.read(list(dict.fromkeys(paths)), hints, given, each_series=not csv)
-    if results and csv:
+    if add and (csv or latitude is not None):
+        raise InputError(
+            "--add does not go with --csv or a place: it takes the site's place, so mend that in the settings"
+        )
+    report_on(files, hints, given, config, site, add=add, csv=csv)
+
+
+def report_on(
+    files: list[Path], hints: Hints, given: dict[str, Any], config: Path, name: str | None, add: bool, csv: bool = False
+) -> None:
+    from forecaster.ingest import inspection
+    from forecaster.ingest.source_blocks import source_blocks
+    from forecaster.sources.recognise import flag_for
+
+    site = _site(config, name, needed=add or name is not None)
+    results, errors = inspection.read(files, hints, given, site, each_series=not csv)
+    if csv and results:
         _print_rows(results)
     elif results:
-        _print_reports(results, hints, config)
+        reports = [inspection.report(found, hints, site, add) for found in results]
+        blocks = source_blocks(results, files, [source.id for source in site.sources] if site and add else [])
+        for report, block in zip(reports, blocks, strict=True):
+            print(end="" if report is reports[0] else "\n")
+            _print_report(report, block.text)
+        if site and add and not errors:
+            inspection.add(config, site, reports, blocks)
+            print(printable(f"# Added to {site.name} in {config}."))
     if errors:
-        flags = [f" (with inspect: {flag})" if (flag := recognise.flag_for(error)) else "" for error in errors]
-        raise InputError("\n".join(printable(f"{error}{flag}") for error, flag in zip(errors, flags, strict=True)))
+        flags = [f" (with inspect: {flag})" if (flag := flag_for(error)) else "" for error in errors]
+        lines = [printable(f"{error}{flag}") for error, flag in zip(errors, flags, strict=True)]
+        raise InputError("\n".join(lines + ["nothing is added"] * add))
 
 
 def _parse_settings(texts: list[str]) -> dict[str, Any]:
@@ -101,32 +120,24 @@ def _print_rows(results: list["Found"]) -> None:
     describing.write_csv(describing.merged([rows for found in results for rows in found.rows]), sys.stdout)
 
 
-def _at_the_site(hints: Hints, config: Path) -> tuple[Hints, list[tuple[str, str]]]:
-    """Add the place of the settings' only site, and a fact that says so. Its zone need not be the logger's."""
+def _site(config: Path, name: str | None, needed: bool) -> "SiteSettings | None":
     from forecaster.config import load_config
 
     try:
-        [site] = load_config(config).sites
-    except (ForecasterError, ValueError):  # The settings may be missing or half written, or have several sites.
-        return hints, []
-    fact = ("place", f"taken to be that of {site.name} in {config}")
-    return replace(hints, latitude=site.latitude, longitude=site.longitude), [fact]
+        return load_config(config).select_one(name)
+    except ForecasterError:  # The settings may be missing or half written, or have several sites.
+        if needed:
+            raise
+        return None
 
 
-def _print_reports(results: list["Found"], hints: Hints, config: Path) -> None:
+def _print_report(report: "Report", block: str) -> None:
     from forecaster.ingest import inspect as describing
 
-    kinds = [found.settings["kind"] for found in results]
-    for number, (found, kind) in enumerate(zip(results, kinds, strict=True), 1):
-        frame = describing.merged(found.rows)
-        if number > 1:
-            print()
-        placed, facts = (hints, []) if found.place or hints.latitude is not None else _at_the_site(hints, config)
-        print_table([*facts, *describing.facts(found, frame, placed)])
-        print()
-        print_table(describing.variables(found, frame))
-        print()
-        block = describing.source_block(found, f"{kind}-{number}" if kinds.count(kind) > 1 else None)
-        # TOML has its own escape for a letter that the locale lacks.
-        encoding = sys.stdout.encoding or "utf-8"
-        print("".join(letter if letter.encode(encoding, "ignore") else f"\\U{ord(letter):08X}" for letter in block))
+    print_table([*describing.facts(report.found, report.frame), *(("sun", line) for line in report.sun.lines)])
+    print()
+    print_table(describing.variables(report.found, report.frame))
+    print()
+    # TOML has its own escape for a letter that the locale lacks.
+    encoding = sys.stdout.encoding or "utf-8"
+    print("".join(letter if letter.encode(encoding, "ignore") else f"\\U{ord(letter):08X}" for letter in block))

@@ -36,7 +36,7 @@ _MOST_BYTES = 16 << 20
 def load_config(path: str | os.PathLike[str]) -> Config:
     """Read and validate a TOML settings file. Paths in it are relative to the file."""
     file = Path(path)
-    text = _read_text(file)
+    text = read_text(file)
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -92,7 +92,7 @@ def _likely_slip(text: str, error: tomllib.TOMLDecodeError) -> str:
     return next((f": {cure}" for slip, cure in _SLIPS.items() if re.search(slip, line)), "")
 
 
-def _read_text(file: Path) -> str:
+def read_text(file: Path) -> str:
     try:
         with file.open("rb") as stream:
             data = stream.read(_MOST_BYTES + 1)

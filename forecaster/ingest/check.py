@@ -1,8 +1,8 @@
 """Try the training device, the sources and the sink without touching the store."""
 
 import os
-from collections import deque
-from collections.abc import Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,6 +18,7 @@ from forecaster.config.training import TrainingSettings
 from forecaster.core.clock import DAY, iso
 from forecaster.core.errors import ForecasterError
 from forecaster.core.step import DAYS, HOURS, MONTHS
+from forecaster.ingest.next_step import next_step
 from forecaster.ingest.periods import LONGEST_HOURLY_ROW
 from forecaster.ingest.quality import sun_check
 from forecaster.ingest.read import checked, failure_of
@@ -34,13 +35,35 @@ _ENOUGH = 30 * DAY
 
 @dataclass(frozen=True)
 class Result:
-    outcome: Literal["ok", "warning", "bad", "failed"]
+    outcome: Literal["ok", "warning", "bad", "failed", "next"]
     """`bad` is a fault of the input or the settings, and `failed` something that could not be reached."""
     subject: str
     text: str
+    misleads: bool = False
+    """A warning of something that makes the forecasts wrong."""
 
 
 def check_all(config: Config, sites: Sequence[SiteSettings], now: int) -> Iterator[Result]:
+    """End with what would help most next: mending the worst fault, or else the step that each site gains most by."""
+    results, given = [], {site.name: dict[str, Gives]() for site in places_of(sites)}
+    for result in _try_all(config, sites, now, given):
+        results.append(result)
+        yield result
+    if fault := next((result for result in results if result.outcome in ("bad", "failed")), None):
+        yield Result("next", fault.subject, f"mend what is marked `{fault.outcome}` above, and check again")
+    elif fault := next((result for result in results if result.misleads), None):
+        yield Result("next", fault.subject, f"mend this before relying on a forecast: {fault.text}")
+    else:
+        names = defaultdict(list)
+        for site in sites:
+            names[next_step(site, given[site.name], now)].append(site.name)
+        yield from (Result("next", ", ".join(alike), step) for step, alike in names.items())
+
+
+def _try_all(
+    config: Config, sites: Sequence[SiteSettings], now: int, given: Mapping[str, dict[str, Gives]]
+) -> Iterator[Result]:
+    """Fill in what each place's sources give."""
     folder = next(path for path in (config.state_dir, *config.state_dir.parents) if path.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         yield Result("bad", "state_dir", f"{folder} is not a folder that this user may write to")
@@ -49,12 +72,12 @@ def check_all(config: Config, sites: Sequence[SiteSettings], now: int) -> Iterat
     with TemporaryDirectory() as cache:
         for site in places_of(sites):
             if not site.sources:
-                yield Result("warning", site.name, "has no sources, so its forecasts will be climatology")
-            given: dict[str, Gives] = {}
+                yield Result("warning", site.name, "has no sources, so its forecasts ignore the weather")
             for source in site.sources:
-                yield from _check_source(site, source, Path(cache), now, given)
+                yield from _check_source(site, source, Path(cache), now, given[site.name])
             if site in sites:
-                yield from (Result("warning", site.name, f.message) for f in settings_problems(config, site, given))
+                for finding in settings_problems(config, site, given[site.name]):
+                    yield Result("warning", site.name, finding.message, misleads=True)
     if config.influxdb:
         from forecaster.publish import influx
 
@@ -89,7 +112,7 @@ def _check_source(
     """Read the newest parts: one of a weather model, and of measurements enough for the sun check. Add to `given`."""
     subject = f"{site.label}/{settings.id}"
     if settings.warning:
-        yield Result("warning", subject, settings.warning)
+        yield Result("warning", subject, settings.warning, misleads=True)
     try:
         parts: deque[Part] = deque(open_source(settings, site.site, cache).parts(now, {}), _MOST_PARTS)
     except Exception as error:  # Report whatever goes wrong, and go on to the next source.
@@ -143,7 +166,8 @@ def _describe(
     period = f"{iso(gives.first)} to {iso(gives.last)}"
     yield Result("ok", subject, f"read {len(frame):,} rows, {period}: {', '.join(gives.steps) or 'no values'}")
     if "run_time" not in frame and (ahead := int((frame["start"] > now).sum())):
-        yield Result("warning", subject, f"{ahead:,} rows lie in the future: check `timezone` and the logger's clock")
+        cure = "check `timezone` and the logger's clock"
+        yield Result("warning", subject, f"{ahead:,} rows lie in the future: {cure}", misleads=True)
     read_as = local.read_as(settings) if isinstance(settings, GridFileSettings) else settings
     for finding in sun_check.check(frame, site.site, read_as):
-        yield Result("warning", subject, f"{finding.problem}: {finding.cure}")
+        yield Result("warning", subject, f"{finding.problem}: {finding.cure}", misleads=True)

@@ -1,24 +1,18 @@
-"""Say what was read from files, whether the sun agrees with it, and how to make it a source."""
+"""Say what was read from files, and whether the sun agrees with it."""
 
 import csv
-import glob
-import os
 import shlex
 from collections.abc import Iterator, Sequence
-from itertools import takewhile
-from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, NamedTuple, TextIO
 
 import numpy as np
 import pandas as pd
 
 from forecaster.config.sources.tables import TIME_COLUMNS
-from forecaster.config.writing import assignments
 from forecaster.core.clock import DAY, HOUR, MINUTE, iso
 from forecaster.core.site import Site
 from forecaster.core.variables import VARIABLES, averaging
 from forecaster.sources.base import Rows
-from forecaster.sources.files import find_files
 from forecaster.sources.hints import Hints
 from forecaster.sources.recognise import Found
 
@@ -100,22 +94,28 @@ def _gaps(series: pd.DataFrame) -> str:
     return f"{len(missing):,}, {_duration(missing.sum())} in all; longest: {longest}"
 
 
-def _sun(frame: pd.DataFrame, found: Found, hints: Hints) -> Iterator[str]:
+class Sun(NamedTuple):
+    lines: list[str]
+    agrees: bool | None = None
+    """None where it could not be checked."""
+
+
+def sun(found: Found, frame: pd.DataFrame, hints: Hints) -> Sun:
     place = found.place if hints.latitude is None or hints.longitude is None else (hints.latitude, hints.longitude)
     if "ghi" not in frame or frame["ghi"].isna().all():
-        yield "not checked: there is no ghi"
-    elif place is None:
-        yield "not checked: give --latitude and --longitude"
-    else:
-        from forecaster.ingest.quality.sun_check import check, verdict
+        return Sun(["not checked: there is no ghi"])
+    if place is None:
+        return Sun(["not checked: give --latitude and --longitude"])
+    from forecaster.ingest.quality.sun_check import check, verdict
 
-        site = Site("inspected", *place, 0, hints.timezone or "UTC")
-        findings = check(frame, site, found.read_as)
-        for finding in findings:
-            options = f" (with inspect: {shlex.join(_options(finding.tried, site))})" if finding.tried else ""
-            yield f"{finding.problem}: {finding.cure}{options}"
-        if not findings:
-            yield verdict(frame, site, found.read_as)
+    site, lines = Site("inspected", *place, 0, hints.timezone or "UTC"), []
+    for finding in check(frame, site, found.read_as):
+        options = f" (with inspect: {shlex.join(_options(finding.tried, site))})" if finding.tried else ""
+        lines.append(f"{finding.problem}: {finding.cure}{options}")
+    if lines:
+        return Sun(lines, False)
+    said = verdict(frame, site, found.read_as)
+    return Sun([said], None if said.startswith("not checked") else True)
 
 
 def _options(cure: "Cure", site: Site) -> Iterator[str]:
@@ -132,7 +132,7 @@ def _options(cure: "Cure", site: Site) -> Iterator[str]:
         yield from ("--label", cure.label)
 
 
-def facts(found: Found, frame: pd.DataFrame, hints: Hints) -> Iterator[tuple[str, str]]:
+def facts(found: Found, frame: pd.DataFrame) -> Iterator[tuple[str, str]]:
     more = f" and {len(found.paths) - _SHOWN} more" if len(found.paths) > _SHOWN else ""
     yield "file", ", ".join(map(str, found.paths[:_SHOWN])) + more
     yield "format", found.format
@@ -148,7 +148,6 @@ def facts(found: Found, frame: pd.DataFrame, hints: Hints) -> Iterator[tuple[str
         yield "step", _step(series)
         yield "gaps", _gaps(series)
     yield from remarks(found)
-    yield from (("sun", line) for line in _sun(frame, found, hints))
 
 
 def remarks(found: Found) -> Iterator[tuple[str, str]]:
@@ -168,32 +167,3 @@ def variables(found: Found, frame: pd.DataFrame) -> Iterator[tuple[object, ...]]
             figures[1] = None
         unit = VARIABLES[name].unit if name in VARIABLES else None
         yield name, unit, f"{len(values):,}", *figures, found.origins.get(name, "")
-
-
-def source_block(found: Found, name: str | None) -> str:
-    path, others = _pattern([path.absolute() for path in found.paths])
-    settings = {"kind": found.settings["kind"], **({"name": name} if name else {}), "path": path, **found.settings}
-    lines = ["[[sites.sources]]", *assignments(settings)]
-    if others:
-        lines.append(f"# This path matches {others} more files than were inspected.")
-    if settings["kind"] == "nwp_table" and "delay" not in settings:
-        lines.append('delay = "8h"  # how long after its run time a run arrives: too short a delay looks ahead')
-    return "\n".join(lines)
-
-
-def _shared_start(names: Sequence[str]) -> str:
-    return "".join(
-        letters[0] for letters in takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
-    )
-
-
-def _pattern(paths: Sequence[Path]) -> tuple[str, int]:
-    """Return a path that matches all of some files, and how many others it matches."""
-    if len(paths) == 1:
-        return str(paths[0]), 0
-    folder, names = Path(os.path.commonpath(paths)), [path.name for path in paths]
-    start = _shared_start(names)
-    end = _shared_start([name[len(start) :][::-1] for name in names])[::-1]
-    depth = "" if all(path.parent == folder for path in paths) else "**"
-    pattern = folder / depth / f"{glob.escape(start)}*{glob.escape(end)}"
-    return str(pattern), len(set(find_files(pattern)) - set(paths))

@@ -41,7 +41,7 @@ FORMATS = {
     "silo": "SILO",
 }
 """By kind, in the order in which they are tried. What is none of them is tried as a table."""
-_GRIDS: dict[str, type[GridFileSettings]] = {"grib": GribSettings, "netcdf": NetcdfSettings}
+GRIDS: dict[str, type[GridFileSettings]] = {"grib": GribSettings, "netcdf": NetcdfSettings}
 _NO_RUN_TIME = (
     "as a source, this counts as a run of the time it was saved: put that in its name, like 2026-03-02T06.json"
 )
@@ -65,6 +65,8 @@ class Found:
     notes: list[str] = field(default_factory=list)
     place: tuple[float, float] | None = None
     read_as: ReadAs = field(default_factory=ReadAs)
+    zone_assumed: bool = False
+    """Neither the files nor the operator gave the `timezone` in `settings`."""
 
 
 def kind_of(path: Path) -> str:
@@ -89,7 +91,7 @@ def read(
             errors.append(error)
             continue
         # The steps of a model run may be spread over files, and mean nothing alone.
-        batch = next((batch for other, batch in batches if other == kind and kind in _GRIDS), None)
+        batch = next((batch for other, batch in batches if other == kind and kind in GRIDS), None)
         if batch is None:
             batches.append((kind, [path]))
         else:
@@ -125,18 +127,18 @@ def _gather(results: list[Found], new: Found) -> None:
 
 def _other(kind: str, paths: list[Path], hints: Hints, given: Mapping[str, Any]) -> Iterator[Found]:
     unused: dict[str, object] = {"--label": hints.label}
-    if kind not in _GRIDS:
+    if kind not in GRIDS:
         unused |= {"--averaging": hints.averaging, "--set": given}
     if option := next((option for option, value in unused.items() if value), None):
         raise InputError(
             f"{paths[0]}: {option} does not apply to {FORMATS[kind]}, whose format settles it: leave it out"
         )
     settings: dict[str, Any] = {"kind": kind, **given}
-    if kind not in _GRIDS:
+    if kind not in GRIDS:
         rows = source_module(kind).read_file(paths[0], hints)
         yield Found(paths, FORMATS[kind], settings, list(rows), notes=[_NO_RUN_TIME] * (kind == "open_meteo"))
         return
-    rows = source_module(kind).read_files(paths, hints, _validated(paths[0], settings, _GRIDS[kind]))
+    rows = source_module(kind).read_files(paths, hints, _validated(paths[0], settings, GRIDS[kind]))
     settings |= {"averaging": hints.averaging} if hints.averaging else {}
     read_as = ReadAs(zone=ZoneInfo(given.get("timezone", "UTC")) if kind == "netcdf" else None)
     yield Found(paths, FORMATS[kind], settings, list(rows), read_as=read_as)

@@ -69,7 +69,7 @@ def test_observations_wait_while_influxdb_is_down_and_then_arrive(run, logger, t
         assert server.query("SELECT count(ghi) FROM gsr_observed WHERE horizon = 'hourly'")[0]["count"] == 240
         status, output, _ = run(influx(server.url) + SITE + TABLE, "check")
     assert status == 0
-    assert output.splitlines()[-1].startswith("ok      influxdb: ")
+    assert output.splitlines()[-2].startswith("ok      influxdb: ")
 
 
 def test_check_reports_every_source_and_the_sun_and_stores_nothing(run, logger, tmp_path):
@@ -83,6 +83,7 @@ def test_check_reports_every_source_and_the_sun_and_stores_nothing(run, logger, 
         ["ok", "farm/table:"],
         ["warning", "farm/table:"],
         ["failed", "influxdb:"],
+        ["next", "farm/lost:"],
     ]
     assert 'so try "end"' in output
     assert not (tmp_path / "state").exists()

@@ -9,42 +9,22 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecaster.core import sun
-from forecaster.core.calendar import to_datetimes, to_seconds
-from forecaster.core.clock import DAY, HOUR, MINUTE, parse_time
+from forecaster.core.calendar import to_seconds
+from forecaster.core.clock import HOUR, MINUTE
 from forecaster.core.errors import InputError
 from forecaster.core.site import Site
-from forecaster.core.variables import unit_for
-from tests.support.inspecting import inspect, logging_left_alone, place, sun_line  # noqa: F401
+from tests.support.inspecting import LABELS, MESA, export, inspect, logging_left_alone, place, sun_line, weather  # noqa: F401
 from tests.support.tables import finished, lines
 
 pytestmark = pytest.mark.usefixtures("logging_left_alone")
 SITES = {
-    Site("a", 40.5, -108.5, 0, "America/Denver"): "Etc/GMT+7",
+    MESA: "Etc/GMT+7",
     Site("b", 45.2, 11.9, 0, "Europe/Rome"): "Etc/GMT-1",
     Site("c", -33.1, 148.2, 0, "Australia/Sydney"): "Etc/GMT-10",
     Site("d", 26.9, 75.8, 0, "Asia/Kolkata"): "Asia/Kolkata",
 }
-MESA = next(iter(SITES))
-LABELS = ("start", "centre", "end")
 # At an hour and at five minutes, no two of these are within the factor that clouds can hide.
 UNITS = {HOUR: ("W/m2", "kW/m2", "kJ/m2", "J/m2"), 5 * MINUTE: ("W/m2", "kW/m2", "Wh/m2", "J/m2")}
-
-
-def weather(site, first, days, step, seed=0):
-    end = parse_time(first) + np.arange(step, days * DAY + 1, step)
-    chance = np.random.default_rng(seed)
-    index = chance.uniform(0.4, 1.4, days).repeat(DAY // step) * chance.uniform(0.75, 1.1, len(end))
-    ghi = index.clip(max=1.05) * sun.over(site, end - step, end).ghi_clear
-    return pd.DataFrame({"start": end - step, "end": end, "ghi": ghi})
-
-
-def export(path, truth, label="end", zone="UTC", unit="W/m2"):
-    step = int(truth["end"][0] - truth["start"][0])
-    stamps = to_datetimes(truth["start"] + step * LABELS.index(label) // 2).tz_convert(zone).tz_localize(None)
-    unit = unit_for("ghi", unit)
-    values = truth["ghi"] * (step if unit.total else 1) / unit.scale
-    return finished(path, pd.DataFrame({"time": stamps, "ghi": values}).to_csv(index=False))
 
 
 def follow(*arguments):
