@@ -25,5 +25,7 @@ class RetentionSettings(Section):
 
     forecasts: Duration = lasting("365d", ge=100 * DAY)
     """How long issued forecasts stay in the store: at least 100 days, so that monthly ones can be scored."""
+    quarter_hours: Duration = lasting("35d", ge=32 * DAY)
+    """How long the rows of the `15min` horizon stay, within `forecasts`: at least 32 days, so that they are scored."""
     models: int = Field(default=5, ge=2, strict=True)
     """How many model versions are kept for each site, always including the one in use and the one before it."""

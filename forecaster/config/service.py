@@ -49,8 +49,9 @@ class ScheduleSettings(Section):
     """When the daemon's jobs run."""
 
     issue_after: Duration = lasting("5m", lt=HOUR)
-    """How long after each hour mark the sources are read and the forecast is issued. A row that has ended by the
-    mark is used if its source's `delay` has passed by then, in a backtest too."""
+    """How long after each hour mark, or each quarter hour at a `15min` site, the sources are read and the
+    forecast is issued. A row that has ended by the mark is used if its source's `delay` has passed by then,
+    in a backtest too."""
     wait_for_rows: Duration = lasting("5m", le=HOUR // 2)
     """How much longer an issue waits, by day, for a live sensor's rows that are due and have not come."""
     ingest_every: Duration = lasting("15m", gt=0, le=HOUR)

@@ -63,6 +63,10 @@ class SiteSettings(Section):
         """The finest step that is forecast, and the time between issues."""
         return QUARTERS if self.resolution == QUARTERS.name else HOURS
 
+    def mark(self, time: float) -> int:
+        """Return the last issue time that is not after `time`."""
+        return int(time // self.step.seconds) * self.step.seconds
+
     @property
     def stations(self) -> Mapping[str, "SiteSettings"]:
         """Each neighbour by its name, as a place of its own: it is read, flagged and stored just as a site is."""
@@ -97,6 +101,15 @@ class Config(Section):
     def _sites_differ(self) -> Self:
         if name := repeated([site.name for site in self.sites]):
             raise ValueError(f"two sites are called {name!r}: give each its own `name`")
+        return self
+
+    @model_validator(mode="after")
+    def _issues_keep_up(self) -> Self:
+        for site in self.sites:
+            if self.schedule.issue_after >= site.step.seconds:
+                raise ValueError(
+                    f"{site.name} issues every {site.step.noun}, so `schedule.issue_after` must be shorter than that"
+                )
         return self
 
     @model_validator(mode="after")

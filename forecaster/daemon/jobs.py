@@ -10,7 +10,7 @@ import structlog
 
 from forecaster.config import Config, SiteSettings
 from forecaster.config.settings import places_of
-from forecaster.core.clock import HOUR, MINUTE, Clock, hour_mark, iso
+from forecaster.core.clock import HOUR, MINUTE, Clock, iso
 from forecaster.core.errors import ForecasterError
 from forecaster.daemon.heartbeat import Heartbeat
 from forecaster.daemon.outcomes import Outcomes
@@ -80,7 +80,7 @@ class Jobs:
             running.thread.join()
 
     def issue(self, sites: Sites = None) -> dict[str, Issue]:
-        """Issue for the present hour, and return the issues of the sites that have one."""
+        """Issue for the present hour or quarter hour, and return the issues of the sites that have one."""
         issues = {site.name: self._run("issue", site, self._issue) for site in self._each(sites, "issue")}
         return {name: issued for name, issued in issues.items() if issued}
 
@@ -188,10 +188,10 @@ class Jobs:
         config = self.config
         # Until this run is through, a crash or a fault may leave stored observations that were never queued.
         published = self._published.pop(site.name, None)
-        catch_up_from = None if published == hour_mark(now) else published - HOUR if published else 0
+        catch_up_from = None if published == site.mark(now) else published - HOUR if published else 0
         report = refresh(store, config, site, now, catch_up_from=catch_up_from)
         if config is self.config:
-            self._published[site.name] = hour_mark(now)
+            self._published[site.name] = site.mark(now)
         if report.failed:
             raise ForecasterError(report.failure)
 
@@ -207,7 +207,7 @@ class Jobs:
         now = int(self.clock())
         try:
             with Store(self.config.state_dir) as store:
-                return worth_waiting(store, self.config, site, hour_mark(now), HOUR, now)
+                return worth_waiting(store, self.config, site, site.mark(now), site.step.seconds, now)
         except Exception:  # The issue meets the same fault, and reports it.
             return False
 

@@ -14,7 +14,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
 from forecaster.config import SiteSettings
-from forecaster.core.clock import HOUR, MINUTE, hour_mark
+from forecaster.core.clock import MINUTE
 from forecaster.daemon.jobs import Jobs
 
 TICK = 5.0
@@ -51,7 +51,7 @@ class Schedule:
         self.jobs = jobs
         self._issued: dict[str, int] = {}
         self._resting: dict[str, range] = {}
-        self._ingested = self._ingest_slot()
+        self._looked = int(jobs.clock())
         self._to_ingest, self._to_verify, self._to_retrain = _Owed(), _Owed(), _Owed()
         self._ticks = {
             "issue": self._issue,
@@ -94,20 +94,18 @@ class Schedule:
 
     def _issue(self) -> None:
         config, now = self.jobs.config, int(self.jobs.clock())
-        hour = hour_mark(now)
-        is_time = now - hour >= config.schedule.issue_after
-        owed = [
-            site
-            for site in config.sites
-            if (site.name not in self._issued or (is_time and self._issued[site.name] != hour))
-            and now not in self._resting.get(site.name, ())
-        ]
+
+        def is_owed(site: SiteSettings) -> bool:
+            is_time = now - site.mark(now) >= config.schedule.issue_after
+            return site.name not in self._issued or (is_time and self._issued[site.name] != site.mark(now))
+
+        owed = [site for site in config.sites if is_owed(site) and now not in self._resting.get(site.name, ())]
         if not owed:
             return
         issues = self.jobs.cycle(owed, patient=True)
         for site in owed:
             if site.name in issues:
-                self._issued[site.name] = int(issues[site.name].forecasts["issued"].iloc[0])
+                self._issued[site.name] = issues[site.name].mark
             else:
                 self._resting[site.name] = range(now, now + RETRY_ISSUE)
         self._to_verify.add(owed)
@@ -116,16 +114,18 @@ class Schedule:
     def _deliver(self) -> None:
         self.jobs.deliver()
 
-    def _ingest_slot(self) -> tuple[int, int]:
-        """Number the readings of each hour, from the issue's own, which is 0."""
+    def _ingest_slot(self, site: SiteSettings, time: int) -> tuple[int, int]:
+        """Number the readings from one issue to the next. The issue's own is 0."""
         settings = self.jobs.config.schedule
-        hour, seconds = divmod(int(self.jobs.clock()) - settings.issue_after, HOUR)
-        return hour, seconds // settings.ingest_every
+        issue, seconds = divmod(time - settings.issue_after, site.step.seconds)
+        return issue, seconds // settings.ingest_every
 
     def _ingest(self) -> None:
-        before, self._ingested = self._ingested, self._ingest_slot()
-        if self._ingested != before and self._ingested[1]:
-            self._to_ingest.add(self.jobs.config.sites)
+        before, self._looked = self._looked, int(self.jobs.clock())
+        for site in self.jobs.config.sites:
+            slot = self._ingest_slot(site, self._looked)
+            if slot[1] and slot != self._ingest_slot(site, before):
+                self._to_ingest.add([site])
         if owed := self._to_ingest.take(self.jobs.config.sites):
             self.jobs.ingest(owed, wait=False)
             self._to_retrain.add(owed)

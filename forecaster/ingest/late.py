@@ -45,7 +45,7 @@ def worth_waiting(store: Store, config: Config, site: SiteSettings, mark: int, p
     schedule = config.schedule
     if now - mark >= min(schedule.issue_after + schedule.wait_for_rows, period - _LAST_CHANCE):
         return False
-    if forecasts.latest_issue(store, site.name, before=mark + 1) == mark:
+    if forecasts.is_issued(store, site.name, mark):
         return False
     late = lateness(store, site, mark, period, schedule.issue_after)
     return any(late.get(source.id) for source in site.sources if not source.backup)

@@ -19,6 +19,8 @@ from forecaster.targets import targets_of
 SAME_ELEVATION = 100
 """Metres. Over so many the clear sky moves by under 1%."""
 _TRAINING = {"members", "alone", "memd", "recipes"}
+_HOURLY = "1h"
+"""The `resolution` of a model whose record names none."""
 
 Record = dict[str, Any]
 
@@ -48,6 +50,7 @@ def record(store: Store, config: Config, site: SiteSettings, versions: Mapping[s
     sources = [_source(store, site, s, stored[versions[s.id]]) for s in site.sources if s.id in versions]
     return {
         "place": _place(site.site),
+        "resolution": site.resolution,
         "training": config.training.model_dump(mode="json", include=_TRAINING, exclude_defaults=True),
         "ignore": sorted(set(site.quality.ignore)),
         "sources": [source for source in sources if source["origins"]],
@@ -100,7 +103,9 @@ def adopt(store: Store, config: Config, site: SiteSettings, key: str) -> None:
             except ForecasterError:
                 continue
             guessed = record(store, config, site, {version.source: version.id for version in then} or None)
-            registry.note_trained_under(store, entry, guessed | {"place": place, "neighbours": []})
+            registry.note_trained_under(
+                store, entry, guessed | {"place": place, "neighbours": [], "resolution": _HOURLY}
+            )
 
 
 def changes(store: Store, site: SiteSettings, entry: registry.Version, config: Config | None = None) -> list[Change]:
@@ -113,6 +118,10 @@ def changes(store: Store, site: SiteSettings, entry: registry.Version, config: C
         found.append(Change(Effect.OUTDATED, "`quality.ignore` has changed"))
     if then.get("neighbours", []) != _neighbours(store, site):
         found.append(Change(Effect.IMPROVABLE, "the neighbours have changed"))
+    if then.get("resolution", _HOURLY) != site.resolution:
+        # A model without quarter hours must give way even to a challenger whose hours are no better.
+        gravity = Effect.IMPROVABLE if site.resolution == _HOURLY else Effect.SUPERSEDED
+        found.append(Change(gravity, "`resolution` has changed"))
     if config:
         training = config.training.model_dump(mode="json", include=_TRAINING, exclude_defaults=True)
         names = differences(then["training"], training)

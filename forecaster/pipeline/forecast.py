@@ -1,4 +1,4 @@
-"""One pass of the daemon's hourly cycle, for the command line and for programs."""
+"""One pass of the daemon's cycle, for the command line and for programs."""
 
 import time
 from collections.abc import Sequence
@@ -22,23 +22,30 @@ log = structlog.get_logger()
 
 
 def forecast_once(config: Config, sites: Sequence[SiteSettings], at: int | None) -> pd.DataFrame:
-    """Read the sources, issue, and try to deliver. A source or server that fails is logged, and stops nothing."""
+    """Read the sources, issue, and try to deliver. A source or server that fails is logged, and stops nothing.
+
+    Between the hour marks, a quarter hour's rows come with the other horizons of its hour.
+    """
     now = int(time.time())
-    if at is not None and hour_mark(at) > now:
+    at = now if at is None else at
+    if any(site.mark(at) > now for site in sites):
         raise InputError(f"{iso(at)} has not come yet: a forecast issued for it would stand in the way of the real one")
-    past = at is not None and hour_mark(at) < hour_mark(now)
     share_downloads(config)
     tables, champions = [], Champions()
     with Store(config.state_dir) as store:
         for place in places_of(sites):
             refresh(store, config, place, now)
         for site in sites:
-            issued = issue(store, config, site, now if at is None else at, champions, present=not past)
-            if not issued.new:
-                log.info("this hour was issued before, and that forecast stands", site=site.name)
-            if forecasts.is_backdated(store, site.name, int(issued.forecasts["issued"].iloc[0])):
+            issues = [
+                issue(store, config, site, mark, champions, present=mark in (hour_mark(now), site.mark(now)))
+                for mark in sorted({hour_mark(at), site.mark(at)})
+            ]
+            if not any(issued.new for issued in issues):
+                log.info("this was issued before, and that forecast stands", site=site.name)
+            if any(forecasts.is_backdated(store, site.name, issued.mark) for issued in issues):
                 log.warning("this issue is backdated: it is marked so, and left out of live scores", site=site.name)
-            tables.append(issued.forecasts)
+            whole, newest = issues[0].forecasts, issues[-1].forecasts
+            tables += [whole[~whole["horizon"].isin(newest["horizon"])], newest]
         if (delivery := deliver(store, config, now)).error:
             log.warning("the forecast waits in the outbox", error=delivery.error)
     return pd.concat(tables, ignore_index=True)

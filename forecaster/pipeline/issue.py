@@ -1,4 +1,4 @@
-"""Issue one site's forecast for the present hour."""
+"""Issue one site's forecast for the present hour or quarter hour."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import structlog
 
 from forecaster.config import Config, SiteSettings
 from forecaster.core.calendar import local_day
-from forecaster.core.clock import HOUR, hour_mark, iso
+from forecaster.core.clock import hour_mark, iso
 from forecaster.core.history import History
 from forecaster.core.target import GHI, Target
 from forecaster.ensemble.calibration import Tracker
@@ -39,33 +39,41 @@ _Forecast = tuple[pd.DataFrame, Tracker, pd.DataFrame | None]
 class Issue:
     forecasts: pd.DataFrame
     new: bool
-    """False if the hour had been issued before; then `forecasts` is what was issued."""
+    """False if it had been issued before; then `forecasts` is what was issued."""
+    mark: int
+    """The issue time that it settles. A site that is measured by the day answers a quarter hour with its hour."""
 
 
 def issue(
     store: Store, config: Config, site: SiteSettings, at: float, champions: Champions, *, present: bool = True
 ) -> Issue:
-    """Forecast each of the site's targets from the hour mark of `at`, which is the `present` time or a past one.
-    An issue that is made for a past one is marked as backdated.
+    """Forecast each of the site's targets from the site's last issue time by `at`, which is the `present` time or a
+    past one. An issue that is made for a past one is marked as backdated. No quarter hour is issued before its hour,
+    which is made as of the hour mark however late that is.
 
-    Each target's rows are stored and queued in one transaction, and an hour is issued only once. Radiation goes
+    Each target's rows are stored and queued in one transaction, and nothing is issued twice. Radiation goes
     first, so that no other target's fault holds it back, and its table is returned.
     """
-    issues = [_issue(store, config, site, target, hour_mark(at), champions, present) for target in targets_of(site)]
+    issues, hour, mark = [], hour_mark(at), site.mark(at)
+    for target in targets_of(site):
+        if hour < mark and not forecasts.is_issued(store, target.key(site.name), hour):
+            _issue(store, config, site, target, hour, champions, present)
+        issues.append(_issue(store, config, site, target, mark, champions, present))
     return issues[0]
 
 
 def _issue(
     store: Store, config: Config, site: SiteSettings, target: Target, now: int, champions: Champions, present: bool
 ) -> Issue:
-    key = target.key(site.name)
-    if _is_issued(store, key, now):
-        return Issue(forecasts.load(store, key, issued=(now, now)), new=False)
+    key, on_the_hour = target.key(site.name), now == hour_mark(now)
+    if forecasts.is_issued(store, key, now):
+        return Issue(forecasts.load(store, key, issued=(now, now)), False, now)
     history = load_history(store, site, now - LOOKBACK, now, target, issue_after=config.schedule.issue_after)
+    if not on_the_hour and history.as_of(now).daily_only:
+        return Issue(forecasts.load(store, key, issued=(hour_mark(now), hour_mark(now))), False, now)
     provenance.adopt(store, config, site, key)
 
-    earlier = forecasts.latest_issue(store, key, before=now)
-    opens_day = earlier is None or len(set(local_day(np.array([earlier, now]), site.timezone))) > 1
+    opens_day = on_the_hour and _opens_day(store, site, key, now)
     tracker = Tracker.from_json(forecasts.calibration_state(store, key))
     if present and tracker.learnt > now:
         # The clock had run ahead. What was learnt meanwhile came from real outcomes, and stays.
@@ -82,20 +90,22 @@ def _issue(
     table, tracker, settled = _descend(champions.rungs(store, site, target), site, now, attempt, faults)
     in_order = in_order and not faults
     power, plant_faults = _power(site, table) if target == GHI else (None, [])
-    late = lateness(store, site, now, HOUR, config.schedule.issue_after) if target == GHI else {}
+    late = lateness(store, site, now, site.step.seconds, config.schedule.issue_after) if target == GHI else {}
     for source in (source for source, is_late in late.items() if is_late):
         log.warning("issuing without the newest rows, which are due", site=site.name, source=source, issued=iso(now))
 
     with store.transaction():
-        if _is_issued(store, key, now):
-            return Issue(forecasts.load(store, key, issued=(now, now)), new=False)
+        if forecasts.is_issued(store, key, now):
+            return Issue(forecasts.load(store, key, issued=(now, now)), False, now)
         forecasts.save(store, table, target)
         queue_forecasts(store, config, table, target.prefix, backdated=not present)
         if power is not None:
             queue_forecasts(store, config, power, PREFIX, backdated=not present)
         if present:
-            findings.record(store, key, "model", faults)
-            findings.record(store, key, "plant", plant_faults)
+            for origin, found in (("model", faults), ("plant", plant_faults)):
+                # A quarter hour tries only some of what the hour does, so it cannot tell that a fault has ended.
+                if found or on_the_hour:
+                    findings.record(store, key, origin, found)
             for source, version in source_state.in_use(store, site.name).items():
                 if source in late:
                     source_state.note_issue(store, version, late[source])
@@ -105,7 +115,7 @@ def _issue(
             forecasts.settle(store, key, settled)
         if in_order:
             forecasts.save_calibration_state(store, key, tracker.to_json())
-    return Issue(table, new=True)
+    return Issue(table, True, now)
 
 
 def _descend(
@@ -138,8 +148,10 @@ def _power(site: SiteSettings, table: pd.DataFrame) -> tuple[pd.DataFrame | None
         return None, [Finding("plant", "job", f"the plant model failed, so the last issue has no power: {error!r}")]
 
 
-def _is_issued(store: Store, key: str, hour: int) -> bool:
-    return forecasts.latest_issue(store, key, before=hour + HOUR) == hour
+def _opens_day(store: Store, site: SiteSettings, key: str, hour: int) -> bool:
+    """Tell whether no earlier hour mark of its local day was issued. In some zones a quarter hour comes first."""
+    earlier = forecasts.latest_issue(store, key, before=hour)
+    return earlier is None or len(set(local_day(np.array([hour_mark(earlier), hour]), site.timezone))) > 1
 
 
 def _forecast(

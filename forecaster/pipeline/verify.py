@@ -11,7 +11,7 @@ import structlog
 
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY, HOUR, hour_mark
-from forecaster.core.horizon import HORIZONS
+from forecaster.core.horizon import QUARTER_HOURLY, horizons_at
 from forecaster.core.step import DAYS, HOURS
 from forecaster.core.target import GHI, Target
 from forecaster.core.verification import Drift
@@ -57,8 +57,8 @@ def _assess(store: Store, config: Config, site: SiteSettings, target: Target, no
 
     history, key = load_history(store, site, now - drift.LOOKBACK, now, target), target.key(site.name)
     tables = [
-        forecasts.load(store, key, ended=(now - horizon.learning.scored_over + 1, now), horizon=name, live=True)
-        for name, horizon in HORIZONS.items()
+        forecasts.load(store, key, ended=(now - horizon.learning.scored_over + 1, now), horizon=horizon.name, live=True)
+        for horizon in horizons_at(site.step)
     ]
     rows = live.outcomes(pd.concat(tables, ignore_index=True), history, now)
     scores = live.scores(rows, now)
@@ -120,4 +120,5 @@ def prune(store: Store, config: Config, site: SiteSettings, now: int) -> None:
         if before := forecasts.prune(store, key, now, config.retention.forecasts):
             written = config.influxdb.observed_history if config.influxdb else 0
             outbox.forget_published(store, key, min(before, now - written))
+        forecasts.prune(store, key, now, config.retention.quarter_hours, QUARTER_HOURLY.name)
         registry.prune(store, key, config.retention.models)

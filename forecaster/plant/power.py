@@ -9,13 +9,13 @@ from forecaster.core import sun
 from forecaster.core.arrays import Floats, Times
 from forecaster.core.clock import HOUR
 from forecaster.core.forecast import COLUMNS, LEVELS, QUANTILES
-from forecaster.core.horizon import DAILY, HORIZONS, HOURLY
+from forecaster.core.horizon import DAILY, HORIZONS, HOURLY, QUARTER_HOURLY
 from forecaster.core.site import Site
 from forecaster.core.target import GHI
 from forecaster.plant.chain import power_curves
 
 PREFIX = "power"
-UNITS: dict[str, str] = {HOURLY.name: "kW", DAILY.name: "kWh"}
+UNITS: dict[str, str] = {HOURLY.name: "kW", DAILY.name: "kWh", QUARTER_HOURLY.name: "kW"}
 
 _PERIODS_AT_ONCE = 200
 _LOWEST_SUN, _HIGH_SUN = 0.1, 0.5
@@ -29,7 +29,7 @@ _RANKS = (np.array(LEVELS) * _DRAWS).astype(int)
 
 
 def power_forecasts(site: SiteSettings, table: pd.DataFrame) -> pd.DataFrame:
-    """Return the hourly rows as mean AC power in kW and the daily rows as energy in kWh; none without a plant.
+    """Return hours and quarter hours as mean AC power in kW, and days as energy in kWh; none without a plant.
 
     A day's energy comes from that day's radiation quantiles, since hourly quantiles do not add up.
     """
@@ -45,20 +45,19 @@ def power_forecasts(site: SiteSettings, table: pd.DataFrame) -> pd.DataFrame:
         start, end = np.array(spans).T
         curves = power_curves(site.site, site.plant, start, end)
         spreads = site.plant.uncertainty * _low_sun_factor(site.site, start, end)
-        for place, hours, spread, curve_ghi, curve_kw in zip(
-            places, (end - start) / HOUR, spreads, *curves, strict=True
-        ):
+        per_kw = np.where(end - start > HOUR, (end - start) / HOUR, 1)
+        for place, scale, spread, curve_ghi, curve_kw in zip(places, per_kw, spreads, *curves, strict=True):
             error = (1 + spread * _DRAWN_ERRORS).clip(0)
             # More light can mean less power, when the sun is behind the modules, so quantiles cannot simply be mapped.
-            values[place] = _summarise(hours * np.interp(ghi[place] @ _TO_DRAWS * error, curve_ghi, curve_kw))
+            values[place] = _summarise(scale * np.interp(ghi[place] @ _TO_DRAWS * error, curve_ghi, curve_kw))
     return rows.assign(**dict(zip(("mean", *QUANTILES), values.round(3).T, strict=True)))
 
 
 def _low_sun_factor(site: Site, start: Times, end: Times) -> Floats:
     """Under a low sun the beam on the modules is the level one divided by a small sine, and so is its error."""
-    hourly, factor = end - start == HOUR, np.ones(len(start))
-    if hourly.any():
-        factor[hourly] = _HIGH_SUN / sun.over(site, start[hourly], end[hourly]).cos_zenith.clip(_LOWEST_SUN, _HIGH_SUN)
+    short, factor = end - start <= HOUR, np.ones(len(start))
+    if short.any():
+        factor[short] = _HIGH_SUN / sun.over(site, start[short], end[short]).cos_zenith.clip(_LOWEST_SUN, _HIGH_SUN)
     return factor
 
 

@@ -6,7 +6,9 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, TypeGuard
 
+from forecaster.core.clock import HOUR, MINUTE
 from forecaster.core.forecast import QUANTILES
+from forecaster.core.horizon import HORIZONS, Horizon
 from forecaster.core.target import GHI, Target
 
 if TYPE_CHECKING:
@@ -49,11 +51,17 @@ def forecast_points(table: pd.DataFrame, prefix: str = GHI.prefix, backdated: bo
             {"site": site, "horizon": horizon, "lead": int(lead)},
             start,
             dict(zip(names, values, strict=True)),
-            {"issued": issued, "lead_hours": lead} | ({"backdated": 1} if backdated else {}),
+            {"issued": issued} | _lead(HORIZONS[horizon], lead) | ({"backdated": 1} if backdated else {}),
             {"method": method, "model": model},
         )
         for values, site, horizon, lead, start, issued, method, model in zip(numbers, *labels, strict=True)
     ]
+
+
+def _lead(horizon: Horizon, lead: int) -> dict[str, int]:
+    """Steps shorter than an hour must not pass for hours, in a query that compares `lead_hours`."""
+    seconds = horizon.step.seconds
+    return {"lead_hours": lead} if seconds >= HOUR else {"lead_minutes": lead * seconds // MINUTE}
 
 
 def observed_point(

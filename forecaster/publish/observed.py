@@ -7,7 +7,7 @@ import numpy as np
 from forecaster.core.arrays import Floats, Times
 from forecaster.core.clock import DAY, HINDSIGHT
 from forecaster.core.history import History
-from forecaster.core.horizon import HORIZONS
+from forecaster.core.horizon import horizons_at
 from forecaster.features.timeline import Timeline
 
 
@@ -21,7 +21,7 @@ class Periods(NamedTuple):
 def observed_periods(history: History, since: int, until: int, now: int | None) -> dict[str, Periods]:
     """Return, for each step up to a day, the periods that touch `since` to `until` and are over by `now`."""
     timeline, found = Timeline(history, since, until), {}
-    for name, horizon in HORIZONS.items():
+    for horizon in horizons_at(history.resolution):
         step, per_watt = horizon.step, history.target.per_watt(horizon)
         if step.seconds > DAY:
             continue
@@ -34,7 +34,7 @@ def observed_periods(history: History, since: int, until: int, now: int | None) 
             values = _by_start(series.start, series.value) if (series := history.measured(step)) else {}
         shown = (end > since) & (start < until) & (end <= (HINDSIGHT if now is None else now))
         measured = {time: values.get(time) for time in start[shown].tolist()}
-        found[name] = Periods(measured, _by_start(start[shown], grid.clear_sky[shown] * per_watt))
+        found[horizon.name] = Periods(measured, _by_start(start[shown], grid.clear_sky[shown] * per_watt))
     return found
 
 

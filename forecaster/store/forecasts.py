@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from forecaster.core.clock import DAY
+from forecaster.core.clock import DAY, hour_mark
 from forecaster.core.forecast import COLUMNS, QUANTILES, WORKING_COLUMNS
 from forecaster.core.horizon import HORIZONS
 from forecaster.core.target import GHI, Target, site_of
@@ -111,18 +111,25 @@ def latest_issue(store: Store, site: str, before: int = 2**62) -> int | None:
     return store.db.execute(query, (site, before)).fetchone()[0]
 
 
+def is_issued(store: Store, site: str, issued: int) -> bool:
+    return latest_issue(store, site, before=issued + 1) == issued
+
+
 def latest_method(store: Store, site: str, before: int = 2**62) -> str | None:
-    """Return the method of the newest issue's nearest uncertain period."""
+    """Return the method of the nearest uncertain period, in the newest issue on the hour."""
+    if (latest := latest_issue(store, site, before)) is None:
+        return None
     row = store.db.execute(
         "SELECT method FROM forecasts WHERE site = ? AND issued = ? "
         "ORDER BY cell < 0, horizon <> 'hourly', end LIMIT 1",
-        (site, latest_issue(store, site, before)),
+        (site, hour_mark(latest)),
     ).fetchone()
     return row[0] if row else None
 
 
-def prune(store: Store, site: str, now: int, kept: int) -> int | None:
-    """Delete the issues older than `kept`. Only days with an issue count, so a leap of the clock adds just one.
+def prune(store: Store, site: str, now: int, kept: int, horizon: str | None = None) -> int | None:
+    """Delete the issues older than `kept`, or their rows of one `horizon`. Only days with an issue count, so a leap
+    of the clock adds just one.
 
     Return the time before which none is left, unless the site is younger than that.
     """
@@ -131,8 +138,10 @@ def prune(store: Store, site: str, now: int, kept: int) -> int | None:
         return None
     before = min(now - kept, oldest_day[0])
     with store.transaction():
-        for table in ("forecasts", "backdated"):
-            store.db.execute(f"DELETE FROM {table} WHERE site = ? AND issued < ?", (site, before))
+        query = "DELETE FROM forecasts WHERE site = ? AND issued < ? AND horizon = coalesce(?, horizon)"
+        store.db.execute(query, (site, before, horizon))
+        if horizon is None:
+            store.db.execute("DELETE FROM backdated WHERE site = ? AND issued < ?", (site, before))
     return before
 
 
