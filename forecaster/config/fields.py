@@ -51,6 +51,11 @@ def _parse_moment(value: object) -> int:
         raise ValueError(str(error)) from None
 
 
+def _parse_local_time(value: object) -> datetime:
+    _parse_moment(value)
+    return datetime.fromisoformat(value.isoformat() if isinstance(value, date) else str(value).strip())
+
+
 def _beside_file(path: Path, info: ValidationInfo) -> Path:
     return (info.context or {}).get("folder", Path.cwd()) / path.expanduser()
 
@@ -79,6 +84,8 @@ Duration = Annotated[int, BeforeValidator(parse_duration)]
 """Written as "8h", held as seconds."""
 Moment = Annotated[int, BeforeValidator(_parse_moment)]
 """Written as a date or a time, UTC unless it says otherwise; held as seconds since 1970."""
+LocalTime = Annotated[datetime, BeforeValidator(_parse_local_time)]
+"""Written as a date or a time. One with no offset is held so, and is on the site's own clock."""
 LocalPath = Annotated[Path, AfterValidator(_beside_file)]
 Zone = Annotated[str, AfterValidator(check_zone)]
 Name = Annotated[str, AfterValidator(_check_name)]

@@ -9,6 +9,7 @@ from forecaster.config import Config, SiteSettings
 from forecaster.config.sources.base import SourceSettings
 from forecaster.core.clock import DAY, HOUR, MINUTE
 from forecaster.core.step import HOURS
+from forecaster.plant.limits import limits_of
 from forecaster.store.findings import Finding
 from forecaster.store.source_versions import RUNS
 from forecaster.targets import targets_of
@@ -25,7 +26,8 @@ class Gives(NamedTuple):
 
 def settings_problems(config: Config, site: SiteSettings, given: Mapping[str, Gives]) -> list[Finding]:
     """`given` has an entry for each source that has rows, by its name."""
-    found = []
+    fault = limits_of(site).fault
+    found = [_finding(fault, fault)] if fault else []
     if given and len(given) == len(site.sources):
         found += [*_nothing_to_go_on(site, given), *_idle_exclusions(site, given)]
     for variable in (target.variable for target in targets_of(site)):

@@ -13,6 +13,7 @@ from forecaster.core.horizon import DAILY, HORIZONS, HOURLY, QUARTER_HOURLY
 from forecaster.core.site import Site
 from forecaster.core.target import GHI
 from forecaster.plant.chain import power_curves
+from forecaster.plant.limits import limits_of
 
 PREFIX = "power"
 UNITS: dict[str, str] = {HOURLY.name: "kW", DAILY.name: "kWh", QUARTER_HOURLY.name: "kW"}
@@ -39,11 +40,12 @@ def power_forecasts(site: SiteSettings, table: pd.DataFrame) -> pd.DataFrame:
     per_watt = np.array([GHI.per_watt(HORIZONS[name]) for name in rows["horizon"]])
     ghi = rows[list(QUANTILES)].to_numpy(float) / per_watt[:, None]
     values = np.empty((len(rows), 1 + len(QUANTILES)))
+    limits = limits_of(site)
     periods = list(rows.groupby(["start", "end"]).indices.items())
     for first in range(0, len(periods), _PERIODS_AT_ONCE):
         spans, places = zip(*periods[first : first + _PERIODS_AT_ONCE], strict=True)
         start, end = np.array(spans).T
-        curves = power_curves(site.site, site.plant, start, end)
+        curves = power_curves(site.site, site.plant, start, end, limits)
         spreads = site.plant.uncertainty * _low_sun_factor(site.site, start, end)
         per_kw = np.where(end - start > HOUR, (end - start) / HOUR, 1)
         for place, scale, spread, curve_ghi, curve_kw in zip(places, per_kw, spreads, *curves, strict=True):

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 
 from forecaster.config import Config
-from forecaster.config.fields import _parse_moment, parse_duration
+from forecaster.config.fields import _parse_local_time, _parse_moment, parse_duration
 from forecaster.config.members import MEMBERS, check_member
 from forecaster.config.sources.base import SourceSettings
 from forecaster.config.writing import toml
@@ -18,7 +18,12 @@ PAGE = Path(__file__).parents[2] / "docs/settings.md"
 MARK = "<!-- The rest is written by `python -m tests.support.settings_reference`. -->\n"
 
 _PLAIN = {str: "text", int: "integer", float: "number", bool: "boolean", Path: "path", dict: "table"}
-_VALIDATED = {parse_duration: "duration", _parse_moment: "time", check_member: "[member](#members)"}
+_VALIDATED = {
+    parse_duration: "duration",
+    _parse_moment: "time",
+    _parse_local_time: "local time",
+    check_member: "[member](#members)",
+}
 _LIMITS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
