@@ -166,18 +166,29 @@ HARMFUL = {
     "`units`": lambda farm: toggle(farm.source, "units", {"temp_air": "°F"}),
     "rename site": lambda farm: rename_site(farm, by_command=False),
 }
+ACTIONS = HARMLESS | HARMFUL
+ALONE = [["rotate", name] for name in ACTIONS if "`" in name or name in HARMFUL] + [["`label`"], ["`units`"]]
+"""One edit's retrain makes good another that went unnoticed, so each also comes with no other beside it."""
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_any_edits_end_in_a_fresh_sites_forecast_or_in_a_problem_that_names_the_cause(farm, tmp_path, seed):
-    chance = random.Random(seed)
-    actions, harmful = HARMLESS | HARMFUL, chance.choices(list(HARMFUL), k=chance.randint(1, 2)) if seed % 2 else []
+def sequence(seed, chance):
+    if seed < len(ALONE):
+        return ALONE[seed] + chance.sample(["restart", "name", "rename"], 1)
+    harmful = chance.choices(list(HARMFUL), k=chance.randint(1, 2)) if seed % 2 else []
     done = chance.sample(list(HARMLESS), 5) + chance.choices(list(HARMLESS), k=2) + harmful
     chance.shuffle(done)
     # Only rows whose file has gone can be lost.
     done.insert(chance.randrange(4), "rotate")
+    return done
+
+
+@pytest.mark.parametrize("seed", range(len(ALONE) + 6))
+def test_any_edits_end_in_a_fresh_sites_forecast_or_in_a_problem_that_names_the_cause(farm, tmp_path, seed):
+    chance = random.Random(seed)
+    done = sequence(seed, chance)
+    harmful = HARMFUL.keys() & done
     for hours_left, name in zip(range(len(done), 0, -1), done, strict=True):
-        actions[name](farm)
+        ACTIONS[name](farm)
         if chance.random() < 0.7:
             farm.issue(NOW + 8 * HOUR - hours_left * HOUR)
     retrained = seed % 3 > 0
