@@ -157,7 +157,10 @@ def _gives(frame: pd.DataFrame) -> Gives:
             shortest = lengths[frame[name].notna()].min()
             step = HOURS if shortest <= LONGEST_HOURLY_ROW else DAYS if shortest < 27 * DAY else MONTHS
             steps[str(name)] = RUNS if "run_time" in frame else step.name
-    return Gives(steps, int(frame["start"].min()), int(frame["end"].max()))
+    gives = Gives(steps, int(frame["start"].min()), int(frame["end"].max()))
+    if steps.get("ghi") != HOURS.name:
+        return gives
+    return gives._replace(spacing=frame["end"][frame["ghi"].notna()].drop_duplicates().sort_values().diff().median())
 
 
 def _describe(

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from forecaster.config import SiteSettings
 from forecaster.core.clock import DAY
-from forecaster.core.step import HOURS
+from forecaster.core.step import HOURS, QUARTERS
 from forecaster.ingest.settings_problems import Gives
 from forecaster.store.source_versions import RUNS
 from forecaster.targets import targets_of
@@ -28,14 +28,15 @@ def next_step(site: SiteSettings, given: Mapping[str, Gives], now: int) -> str:
     if not models:
         return (
             "add a weather model, which gives most of the skill beyond the first hours: "
-            'a source of `kind = "gfs"` or "ecmwf" needs no account and no backfill (docs/inspect.md has the costs)'
+            'a source of `kind = "gfs"` or "ecmwf" needs no account and no backfill. '
+            "`init` leaves a light one in the settings, as a comment with its cost"
         )
     if all(gives.last < now for gives in models):
         return "have new runs of the weather model arrive: the newest does not reach the present"
     if not sensors:
         return (
             "add the site's own measurements, which correct the weather model and calibrate the intervals: "
-            "`forecaster inspect FILE --add`"
+            "`forecaster inspect FILE --add`, or name the radiation in the `columns` of a source that has it"
         )
     if not hourly:
         return "add measurements by the hour or finer, from which the next hours are forecast: these are days or months"
@@ -43,6 +44,8 @@ def next_step(site: SiteSettings, given: Mapping[str, Gives], now: int) -> str:
         return f"have the logger deliver its rows every hour: the newest is {behind // DAY:,} days old"
     if not site.plant:
         return f"{_READY}. With [sites.plant], the plant's power is forecast too"
+    if site.resolution != QUARTERS.name and any(gives.spacing <= QUARTERS.seconds for gives in hourly):
+        return f'{_READY}. Its rows are fine enough for `resolution = "15min"`, which forecasts quarter hours too'
     if not site.neighbours:
         return f"{_READY}. Stations within 200 km would improve the first six hours: see `forecaster neighbours`"
     return _READY

@@ -22,6 +22,8 @@ class Gives(NamedTuple):
     """Each variable's step: `hourly` for that or any finer, `daily`, `monthly`, or `RUNS` for a weather model's."""
     first: int
     last: int
+    spacing: float = HOUR
+    """The usual seconds between its measurements of radiation, where that is known."""
 
 
 def settings_problems(config: Config, site: SiteSettings, given: Mapping[str, Gives]) -> list[Finding]:

@@ -43,3 +43,6 @@ def test_the_steps_in_order(tmp_path, monkeypatch):
     export(tmp_path / "a.csv", truth[:-48])
     assert "mesa: ready" in last(settings) and "[sites.plant]" in last(settings)
     assert "`forecaster neighbours`" in last(settings + PLANT)
+    export(tmp_path / "a.csv", weather(MESA, "2023-06-01", 28, 600))
+    assert 'resolution = "15min"' in last(settings + PLANT)
+    assert "`forecaster neighbours`" in last(SITE + 'resolution = "15min"\n' + MODEL + LOGGER + PLANT)
