@@ -13,7 +13,7 @@ from forecaster.core.logs import keep_off_standard_output
 
 
 def forecast(config: Config, *, site: str | None = None, at: str | datetime | None = None) -> pd.DataFrame:
-    """Read the sources and issue for this hour, or for that of `at`, as `forecaster forecast` does.
+    """Read the sources and issue for now, or for the time `at`, as `forecaster forecast` does.
 
     The result has the CSV's columns, with times as UTC timestamps. A time with no zone is UTC.
     """

@@ -13,8 +13,7 @@ from deploy.grafana.panels import (
     style,
     table,
 )
-from forecaster.core.clock import HOUR
-from forecaster.core.horizon import DAILY, HOURLY, MONTHLY, Horizon
+from forecaster.core.horizon import DAILY, HOURLY, MONTHLY, QUARTER_HOURLY, Horizon
 from forecaster.pipeline.status import LEAST_COVERAGE, LEAST_SCORED_DAYS, LEAST_SKILL
 
 # This format keeps a name with quotes, slashes or brackets in it a name.
@@ -33,8 +32,14 @@ _FAN_STYLES = {
     "5%": style("orange", **_BAND),
 }
 _MEASURED = {"measured": style("blue")}
-# A point is the mean of the hour that it begins, and an hour without one is a gap.
-_HOURS = {"lineInterpolation": "stepAfter", "insertNulls": 1000 * HOUR, "showPoints": "never"}
+_CLEAR_SKY = {"clear sky": style("gray", lineWidth=1, lineStyle={"fill": "dash", "dash": [6, 6]})}
+_SKILL = {"unit": "percentunit", "decimals": 0, **steps("red", (LEAST_SKILL, "orange"), (0, "green"))}
+_COVERAGE = {"unit": "percentunit", "decimals": 0, **steps("red", (LEAST_COVERAGE, "orange"), (0.85, "green"))}
+# A point is the mean of the period that it begins, and a period without one is a gap.
+_HOURS, _QUARTERS = (
+    {"lineInterpolation": "stepAfter", "insertNulls": 1000 * horizon.step.seconds, "showPoints": "never"}
+    for horizon in (HOURLY, QUARTER_HOURLY)
+)
 
 
 def _newest(fields: str, measurement: str, horizon: Horizon, when: str = "$timeFilter", *, table: bool = False) -> Json:
@@ -60,39 +65,44 @@ def _totals(title: str, about: str, measurement: str, horizon: Horizon, unit: st
     return table(title, about, (12 if measurement == "gsr_forecast" else 10, 9), target, styles, unit=unit, decimals=1)
 
 
-def _last_issue(selection: str) -> Json:
-    where = f"{_SITE} AND \"horizon\" = 'hourly' AND \"lead\" = '1' AND time > now() - 3d"
+def _last_issue(selection: str, horizon: Horizon) -> Json:
+    where = f"{_SITE} AND \"horizon\" = '{horizon.name}' AND \"lead\" = '1' AND time > now() - 3d"
     return influxql(f'SELECT {selection} FROM "gsr_forecast" WHERE {where}')
 
 
-def forecast() -> Json:
+def _issue(horizon: Horizon, about: str) -> list[Json]:
+    """Say when the horizon's newest issue was made, and by what."""
     fallback = {"type": "regex", "options": {"pattern": "^(fallback-.*)$", "result": {"text": "$1", "color": "orange"}}}
-    panels = [
+    return [
         stat(
             "Issued",
-            "The hour mark of the newest issue. Do not schedule on one that is over two hours old.",
+            about,
             (8, 3),
-            _last_issue('last(issued) * 1000 AS "issued"'),
+            _last_issue('last(issued) * 1000 AS "issued"', horizon),
             unit="dateTimeFromNow",
             noValue="not in the last 3 days",
         ),
         stat(
             "Method",
-            "What made the next hour's forecast. It begins with fallback- if no trained ensemble did.",
+            f"What made the next {horizon.step.noun}'s forecast. It begins with fallback- if no trained ensemble did.",
             (8, 3),
-            _last_issue('last("method") AS "method"'),
+            _last_issue('last("method") AS "method"', horizon),
             mappings=[fallback],
         ),
-        stat("Model", "The version in use.", (8, 3), _last_issue('last("model") AS "model"')),
+        stat("Model", "The version in use.", (8, 3), _last_issue('last("model") AS "model"', horizon)),
+    ]
+
+
+def forecast() -> Json:
+    panels = [
+        *_issue(HOURLY, "The hour mark of the newest issue. Do not schedule on one that is over two hours old."),
         graph(
             "Global radiation",
             "The newest forecast of each hour, with its 50% and 90% intervals.",
             (24, 11),
             _newest(f'{_FAN}, clear_sky AS "clear sky"', "gsr_forecast", HOURLY),
             _newest('ghi AS "measured"', "gsr_observed", HOURLY),
-            styles=_FAN_STYLES
-            | _MEASURED
-            | {"clear sky": style("gray", lineWidth=1, lineStyle={"fill": "dash", "dash": [6, 6]})},
+            styles=_FAN_STYLES | _MEASURED | _CLEAR_SKY,
             custom=_HOURS,
             unit=_WATTS,
             decimals=0,
@@ -128,35 +138,25 @@ def _by_lead(field: str, *horizons: Horizon) -> list[Json]:
     ]
 
 
+def _scores(size: tuple[int, int], over: str, *horizons: Horizon) -> list[Json]:
+    skill = f"1 − RMSE / the reference forecast's, over {over}."
+    coverage = "The share of outcomes inside the 90% interval, which should be near 90%."
+    return [
+        bars("Skill by lead", skill, size, *_by_lead("skill", *horizons), min=-0.2, max=0.6, **_SKILL),
+        bars("Coverage by lead", coverage, size, *_by_lead("coverage", *horizons), min=0, max=1, **_COVERAGE),
+    ]
+
+
 def _trend(field: str) -> Json:
     where = f"{_SITE} AND \"horizon\" = 'hourly' AND $timeFilter"
     return influxql(f'SELECT "{field}" FROM "gsr_score" WHERE {where} GROUP BY "lead_group"', "$tag_lead_group")
 
 
 def accuracy() -> Json:
-    skill = {"unit": "percentunit", "decimals": 0, **steps("red", (LEAST_SKILL, "orange"), (0, "green"))}
-    coverage = {"unit": "percentunit", "decimals": 0, **steps("red", (LEAST_COVERAGE, "orange"), (0.85, "green"))}
     day_ahead = f"WHERE {_SITE} AND \"horizon\" = 'hourly' AND \"lead\" = '24' AND $timeFilter"
     leads = (HOURLY, DAILY, MONTHLY)
     panels = [
-        bars(
-            "Skill by lead",
-            "1 − RMSE / the reference forecast's, over 30 days of hours, 60 of days and 365 of months.",
-            (9, 10),
-            *_by_lead("skill", *leads),
-            min=-0.2,
-            max=0.6,
-            **skill,
-        ),
-        bars(
-            "Coverage by lead",
-            "The share of outcomes inside the 90% interval, which should be near 90%.",
-            (9, 10),
-            *_by_lead("coverage", *leads),
-            min=0,
-            max=1,
-            **coverage,
-        ),
+        *_scores((9, 10), "30 days of hours, 60 of days and 365 of months", *leads),
         bars(
             "Days scored",
             f"The days with outcomes behind these scores. "
@@ -192,8 +192,41 @@ def accuracy() -> Json:
             min=0,
         ),
         bars("Hourly RMSE by lead", "Of daylight hours.", (12, 8), *_by_lead("rmse", HOURLY), unit=_WATTS, min=0),
-        graph("Hourly skill", "As worked out on each day.", (12, 8), _trend("skill"), **skill) | {"timeFrom": "60d"},
-        graph("Hourly coverage", "As worked out on each day.", (12, 8), _trend("coverage"), **coverage)
+        graph("Hourly skill", "As worked out on each day.", (12, 8), _trend("skill"), **_SKILL) | {"timeFrom": "60d"},
+        graph("Hourly coverage", "As worked out on each day.", (12, 8), _trend("coverage"), **_COVERAGE)
         | {"timeFrom": "60d"},
     ]
     return dashboard("Accuracy", "The forecasts against what happened.", ("now-7d", "now"), _SITES, panels)
+
+
+def quarters() -> Json:
+    own = f"\"horizon\" = '{QUARTER_HOURLY.name}'"
+    panels = [
+        *_issue(QUARTER_HOURLY, "The mark of the newest issue."),
+        graph(
+            "Global radiation",
+            "The newest forecast of each quarter hour, with its 50% and 90% intervals.",
+            (24, 10),
+            _newest(f'{_FAN}, clear_sky AS "clear sky"', "gsr_forecast", QUARTER_HOURLY),
+            _newest('ghi AS "measured"', "gsr_observed", QUARTER_HOURLY),
+            styles=_FAN_STYLES | _MEASURED | _CLEAR_SKY,
+            custom=_QUARTERS,
+            unit=_WATTS,
+            decimals=0,
+            min=0,
+        ),
+        graph(
+            "AC power",
+            "The plant's mean output in each quarter hour, with its 50% and 90% intervals.",
+            (24, 9),
+            _newest(_FAN, "power_forecast", QUARTER_HOURLY),
+            styles=_FAN_STYLES,
+            custom=_QUARTERS,
+            unit="kwatt",
+            min=0,
+            noValue="The site has no plant in its settings",
+        ),
+        *_scores((12, 6), "30 days", QUARTER_HOURLY),
+    ]
+    sites = _SITES | {"query": f"{_SITES['query']} WHERE {own}"}
+    return dashboard("Quarter hours", "The sites whose resolution is 15min.", ("now-12h", "now+12h"), sites, panels)

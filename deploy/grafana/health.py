@@ -12,9 +12,9 @@ from deploy.grafana.panels import (
     style,
     words,
 )
-from forecaster.core.clock import DAY
+from forecaster.core.clock import DAY, HOUR
 from forecaster.monitoring.drift import CLEARS_BELOW
-from forecaster.pipeline.status import STALE_FORECAST, STALE_OUTBOX
+from forecaster.pipeline.status import OVERDUE, STALE_OUTBOX
 
 _SITE = "site=${site:doublequote}"
 
@@ -43,11 +43,11 @@ def health() -> Json:
         stat("Problems", "What `forecaster status` says needs a person.", (4, 4), promql(problems), **none_or_more),
         stat(
             "Forecast age",
-            "Since the hour mark of the newest issue.",
+            "Since the mark of the newest issue.",
             (4, 4),
             _site("forecast_age_seconds"),
             unit="s",
-            **steps("green", (STALE_FORECAST, "red")),
+            **steps("green", (HOUR + OVERDUE, "red")),
         ),
         graph(
             "Problems by topic",

@@ -132,7 +132,7 @@ def dashboard(name: str, about: str, time: tuple[str, str], sites: Json, panels:
     kind = sites["datasource"]["type"]
     link = {"type": "dashboards", "tags": ["forecaster"], "title": "Forecaster", "icon": "dashboard", "tooltip": ""}
     return {
-        "uid": f"forecaster-{name.lower()}",
+        "uid": f"forecaster-{name.lower().replace(' ', '-')}",
         "title": name,
         "description": about,
         "tags": ["forecaster"],

@@ -16,24 +16,37 @@ from forecaster.core.calendar import day_start, local_day
 from forecaster.core.clock import DAY, HOUR
 from forecaster.core.forecast import FALLBACK_PREFIX
 from forecaster.core.history import History
-from forecaster.core.step import HOURS
+from forecaster.core.horizon import HORIZONS
+from forecaster.core.step import HOURS, Step
 
 BANDS = (("q05", "q95", "outer"), ("q25", "q75", "inner"))
 LEAD_IN = DAY
-"""How much of the time before an issue its fan chart shows."""
+"""The most time before an issue that its fan chart shows."""
 
 
 def local(time: float, zone: str, pattern: str) -> str:
     return datetime.fromtimestamp(time, ZoneInfo(zone)).strftime(pattern)
 
 
+def _step(rows: pd.DataFrame) -> Step:
+    return HORIZONS[rows["horizon"].iloc[0]].step
+
+
+def _span(rows: pd.DataFrame) -> tuple[int, int]:
+    """Return the times that a fan shows. No more of them lie before the rows than the rows cover."""
+    first, last = int(rows["start"].min()), int(rows["end"].max())
+    return first - min(LEAD_IN, last - first), last
+
+
 def backdrop(history: History, rows: pd.DataFrame) -> pd.DataFrame:
-    """Return what the hourly rows of one issue are drawn over: `middle`, `measured` and `clear` for each hour."""
-    start = np.arange(rows["start"].min() - LEAD_IN, rows["end"].max(), HOUR)
-    ghi = history.measured(HOURS)
+    """Return what the hours or quarter hours of one issue are drawn over: `middle`, `measured` and `clear`."""
+    step = _step(rows) if history.measured(_step(rows)) else HOURS
+    first, last = _span(rows)
+    start = np.arange(-(-first // step.seconds), last // step.seconds) * step.seconds
+    ghi = history.measured(step)
     measured = pd.Series(ghi.value, ghi.start).reindex(start).to_numpy().clip(0) if ghi else np.nan
-    clear = sun.hourly(history.site, int(start[0]), len(start)).ghi_clear
-    return pd.DataFrame({"middle": start + HOUR // 2, "measured": measured, "clear": clear})
+    clear = sun.over(history.site, start, start + step.seconds).ghi_clear
+    return pd.DataFrame({"middle": start + step.seconds // 2, "measured": measured, "clear": clear})
 
 
 def _draw_forecast(plot: Plot, x: Floats, rows: pd.DataFrame) -> None:
@@ -63,30 +76,34 @@ def _mark_days(plot: Plot, first: int, last: int, zone: str) -> None:
     for midnight in midnights:
         plot.upright(midnight, "grid")
     for start, end in pairwise([first, *midnights, last]):
-        if end - start > DAY / 2:
+        if end - start > (last - first) / 6:
             plot.text((start + end) / 2, 0, local(start, zone, "%a %d %b"), "x-label date")
+    every = 6 if last - first > DAY else 1
     for time in range(first, last + 1, HOUR // 4):
-        if (clock := local(time, zone, "%H:%M")) in ("00:00", "06:00", "12:00", "18:00"):
-            plot.x_axis([Tick(time, clock, minor=clock != "12:00")])
+        clock = datetime.fromtimestamp(time, ZoneInfo(zone))
+        if clock.minute == 0 and clock.hour % every == 0:
+            plot.x_axis([Tick(time, f"{clock:%H:%M}", minor=(clock.hour - 12) % (4 * every if every > 1 else 2) != 0)])
 
 
-def hourly_fan(rows: pd.DataFrame, zone: str, unit: str, behind: pd.DataFrame | None = None) -> Markup:
-    """Draw the hourly rows of one issue, over a `backdrop` if there is one."""
-    issued, last = int(rows["issued"].iloc[0]), int(rows["end"].max())
-    first = issued - LEAD_IN
+def fan(rows: pd.DataFrame, zone: str, unit: str, behind: pd.DataFrame | None = None) -> Markup:
+    """Draw the hours or quarter hours of one issue, over a `backdrop` if there is one."""
+    issued, step = int(rows["issued"].iloc[0]), _step(rows)
+    first, last = _span(rows)
     heights = [] if behind is None else behind[["measured", "clear"]].to_numpy().ravel()
     ticks = round_ticks(np.r_[0, rows["q95"], rows["mean"], heights])
     plot = Plot.over((first, last), ticks)
     _mark_days(plot, first, last, zone)
-    _draw_forecast(plot, rows[["start"]].to_numpy() + HOUR / 2, rows)
+    _draw_forecast(plot, rows[["start"]].to_numpy() + step.seconds / 2, rows)
     if behind is not None:
         plot.line(behind["middle"], behind["clear"], "clear")
         plot.line(behind["middle"], behind["measured"], "measured")
         plot.dots(behind["middle"], behind["measured"].where(behind["measured"] > 1), "measured", 2)
     plot.upright(issued, "issued")
     plot.text(issued, ticks[-1].at, "issued", "above")
-    _add_tips(plot, rows[rows["q95"] > 0], zone, "%a, hour from %H:%M", unit)
-    return plot.render(f"Hourly forecast in {unit}, issued {local(issued, zone, '%d %b %Y %H:%M')} local time", "dated")
+    _add_tips(plot, rows[rows["q95"] > 0], zone, f"%a, {step.noun} from %H:%M", unit)
+    when = local(issued, zone, "%d %b %Y %H:%M")
+    description = f"Forecast of each {step.noun} in {unit}, issued {when} local time"
+    return plot.render(description, "dated" if last - first > DAY else "dated low")
 
 
 def period_boxes(rows: pd.DataFrame, zone: str, unit: str, measured: Floats | None = None) -> Markup:

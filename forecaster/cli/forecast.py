@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 def forecast(
     config: ConfigOption = DEFAULT_CONFIG,
     site: SiteOption = None,
-    at: Annotated[str | None, typer.Option(metavar="TIME", help="The issue time. Default: this hour.")] = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The issue time. Default: this hour or quarter hour.")
+    ] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print every quantile, as CSV.")] = False,
 ) -> None:
     """Read the sources and issue a forecast, which is stored and sent as the daemon's are."""
@@ -37,11 +39,11 @@ def forecast(
 
 
 def readable(issue: pd.DataFrame, zone: str) -> str:
-    """Lay out one issue for a person, in local time and without the night."""
-    first = issue.iloc[0]
-    lines = [f"{first['site']}: issued {iso(first['issued'])}, model {first['model']}; periods start in {zone}"]
-    for name, rows in issue.groupby("horizon", sort=False):
-        step = HORIZONS[name].step
+    """Lay out one issue for a person, in local time and without the night or the quarter hours of later on."""
+    last = issue.iloc[-1]
+    lines = [f"{last['site']}: issued {iso(last['issued'])}, model {last['model']}; periods start in {zone}"]
+    for name, own in issue.groupby("horizon", sort=False):
+        step, rows = HORIZONS[name].step, own.head(HORIZONS[name].nowcast or len(own))
         decimals = 0 if step.intraday else 1
         lines += ["", f"{f'{name}, {GHI.unit(HORIZONS[name])}':<22}{'mean':>7}  {'90% interval':^16}  method"]
         for row in rows[(rows["q95"] >= 1) | (not step.intraday)].itertuples():

@@ -25,7 +25,8 @@ from forecaster.store.database import Store
 from forecaster.store.findings import Topic
 from forecaster.targets import targets_of
 
-STALE_FORECAST = 2 * HOUR
+OVERDUE = HOUR
+"""How late the next issue may be before the last is stale."""
 STALE_OUTBOX = HOUR
 ARCHIVE_AFTER = 30 * DAY
 """A source that ended this long ago, beside a live one of its sort, is an archive."""
@@ -89,7 +90,7 @@ def site_status(store: Store, config: Config, site: SiteSettings, now: int, *, d
         *_data_problems(store, status, now),
         *(Problem(topic, message) for key, topic, message in found if key not in accepted),
         *([Problem("settings", unheeded)] if unheeded else []),
-        *_forecast_problems(status, now),
+        *_forecast_problems(site, status, now),
         *_model_problems(store, site, status, now),
         *_score_problems(status),
         *_outbox_problems(status, now),
@@ -97,6 +98,10 @@ def site_status(store: Store, config: Config, site: SiteSettings, now: int, *, d
     ]
     acknowledged = [Problem(topic, message) for key, topic, message in found if key in accepted]
     return replace(status, problems=problems, acknowledged=acknowledged, devices=_devices(store, status.model))
+
+
+def is_stale(site: SiteSettings, issued: int | None, now: int) -> bool:
+    return issued is None or now - issued > site.step.seconds + OVERDUE
 
 
 def acknowledge(store: Store, config: Config, site: SiteSettings, topic: str) -> None:
@@ -143,10 +148,10 @@ def _data_problems(store: Store, status: SiteStatus, now: int) -> Iterator[Probl
         yield Problem("data", f"at the daily check, no radiation had been usable for {span(status.verified - blind)}")
 
 
-def _forecast_problems(status: SiteStatus, now: int) -> Iterator[Problem]:
+def _forecast_problems(site: SiteSettings, status: SiteStatus, now: int) -> Iterator[Problem]:
     if status.last_forecast is None:
         yield Problem("forecast", "nothing has been issued: start `forecaster run`")
-    elif now - status.last_forecast > STALE_FORECAST:
+    elif is_stale(site, status.last_forecast, now):
         yield Problem("forecast", f"nothing has been issued for {span(now - status.last_forecast)}")
 
 

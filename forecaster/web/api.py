@@ -10,8 +10,9 @@ import pandas as pd
 from forecaster.config import SiteSettings
 from forecaster.core.clock import iso
 from forecaster.core.forecast import COLUMNS, TIMES, write_csv
-from forecaster.core.horizon import HORIZONS
+from forecaster.core.horizon import HORIZONS, horizons_at
 from forecaster.core.target import GHI
+from forecaster.pipeline.status import is_stale
 from forecaster.plant import power
 from forecaster.store import forecasts
 from forecaster.store.database import Store
@@ -31,6 +32,12 @@ class Answer(NamedTuple):
     rows: pd.DataFrame
 
 
+def units(product: str, sites: Sequence[SiteSettings]) -> dict[str, str]:
+    """Return the unit of each horizon of the product that any of the sites has."""
+    offered = {horizon.name for site in sites for horizon in horizons_at(site.step)}
+    return {name: unit for name, unit in UNITS[product].items() if name in offered}
+
+
 def answer(store: Store, site: SiteSettings, product: str, horizons: Sequence[str], now: int) -> Answer:
     table = latest_forecast(store, site.name, now)
     rows = table[table["horizon"].isin(horizons)]
@@ -46,13 +53,13 @@ def as_csv(answers: Sequence[Answer]) -> str:
     return text.getvalue()
 
 
-def as_json(answers: Sequence[Answer], product: str, stale_before: int) -> str:
+def as_json(answers: Sequence[Answer], product: str, now: int) -> str:
     sites = [
         {
             "site": site.name,
             "timezone": site.timezone,
             "issued": None if issued is None else iso(issued),
-            "stale": issued is None or issued < stale_before,
+            "stale": is_stale(site, issued, now),
             "backdated": backdated,
             "forecasts": [
                 row | {name: iso(row[name]) for name in TIMES} for row in rows[list(COLUMNS[1:])].to_dict("records")
@@ -60,4 +67,5 @@ def as_json(answers: Sequence[Answer], product: str, stale_before: int) -> str:
         }
         for site, issued, backdated, rows in answers
     ]
-    return json.dumps({"units": UNITS[product], "sites": sites}, allow_nan=False) + "\n"
+    offered = units(product, [each.site for each in answers])
+    return json.dumps({"units": offered, "sites": sites}, allow_nan=False) + "\n"

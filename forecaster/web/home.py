@@ -10,12 +10,12 @@ from markupsafe import Markup
 from forecaster.charts import fans
 from forecaster.charts.templates import environment
 from forecaster.config import Config, SiteSettings
-from forecaster.core.clock import DAY, hour_mark
+from forecaster.core.clock import DAY
 from forecaster.core.forecast import FALLBACK_PREFIX, QUANTILES
-from forecaster.core.horizon import DAILY, HORIZONS, HOURLY
+from forecaster.core.horizon import DAILY, HORIZONS, HOURLY, QUARTER_HOURLY
 from forecaster.core.target import GHI
 from forecaster.ingest.history import load_history
-from forecaster.pipeline.status import STALE_FORECAST, site_status, span
+from forecaster.pipeline.status import is_stale, site_status, span
 from forecaster.plant.power import power_forecasts
 from forecaster.store import forecasts
 from forecaster.store.database import Store
@@ -61,12 +61,13 @@ def _show(store: Store, site: SiteSettings, now: int) -> _Shown | None:
     power, unit = _power(site, table)
     charts = {}
     if len(hours := rows[HOURLY.name]):
-        history = load_history(
-            store, site, since=issued - fans.LEAD_IN, until=min(hour_mark(now), issued + 2 * DAY), neighbours=False
-        )
-        charts["hourly"] = fans.hourly_fan(hours, zone, GHI.unit(HOURLY), fans.backdrop(history, hours))
+        since, until = int(hours["start"].min()) - fans.LEAD_IN, min(site.mark(now), issued + 2 * DAY)
+        history = load_history(store, site, since, until, neighbours=False)
+        if len(soon := rows[QUARTER_HOURLY.name].head(QUARTER_HOURLY.nowcast)):
+            charts[QUARTER_HOURLY.name] = fans.fan(soon, zone, GHI.unit(QUARTER_HOURLY), fans.backdrop(history, soon))
+        charts["hourly"] = fans.fan(hours, zone, GHI.unit(HOURLY), fans.backdrop(history, hours))
         if len(power):
-            charts["power"] = fans.hourly_fan(power[power["horizon"] == HOURLY.name], zone, unit)
+            charts["power"] = fans.fan(power[power["horizon"] == HOURLY.name], zone, unit)
     if len(days := rows[DAILY.name]):
         charts["daily"] = fans.period_boxes(days, zone, GHI.unit(DAILY))
     # Night is zero by any method, so it says nothing about how the forecast was made.
@@ -94,7 +95,7 @@ def render(store: Store, config: Config, sites: Sequence[SiteSettings], page: in
         page=page,
         pages=pages,
         now=now,
-        stale_after=STALE_FORECAST,
+        is_stale=is_stale,
         units={name: GHI.unit(horizon) for name, horizon in HORIZONS.items()},
         local=fans.local,
         span=span,

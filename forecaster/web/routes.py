@@ -3,7 +3,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from forecaster.config import Config, SiteSettings
-from forecaster.pipeline.status import STALE_FORECAST
 from forecaster.store.database import Store
 from forecaster.web import api, home
 
@@ -60,7 +59,7 @@ def _api(config: Config, product: str, form: str, query: Mapping[str, str], now:
     # A misspelt filter must not pass for no filter: the caller would read another site's numbers.
     if unknown := sorted(set(query) - {"site", "horizon"}):
         raise _Refusal(400, f"unknown parameter {unknown[0]!r}: use site or horizon")
-    horizons = list(api.UNITS[product])
+    horizons = list(api.units(product, _sites(config, query)))
     if "horizon" in query:
         if query["horizon"] not in horizons:
             raise _Refusal(400, f"unknown horizon {query['horizon']!r}: use one of {', '.join(horizons)}")
@@ -70,4 +69,4 @@ def _api(config: Config, product: str, form: str, query: Mapping[str, str], now:
         raise _Refusal(404, "there is no plant to forecast: add [sites.plant] to the site's settings")
     with Store(config.state_dir) as store:
         answers = [api.answer(store, site, product, horizons, now) for site in sites]
-    return form, api.as_csv(answers) if form == "csv" else api.as_json(answers, product, now - STALE_FORECAST)
+    return form, api.as_csv(answers) if form == "csv" else api.as_json(answers, product, now)

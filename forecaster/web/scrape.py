@@ -13,7 +13,7 @@ from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY
 from forecaster.core.forecast import FALLBACK_PREFIX
 from forecaster.monitoring.metrics import Samples
-from forecaster.pipeline.status import STALE_FORECAST, SiteStatus, configured_jobs, site_status
+from forecaster.pipeline.status import SiteStatus, configured_jobs, is_stale, site_status
 from forecaster.store import forecasts, jobs, observations, requests
 from forecaster.store.database import FILE_NAME, Store
 
@@ -23,10 +23,6 @@ log = structlog.get_logger()
 def present_issue(store: Store, site_name: str, now: int) -> int | None:
     """Return the newest issue's time, passing over any that was made while the clock ran ahead."""
     return forecasts.latest_issue(store, site_name, before=now + 1)
-
-
-def is_stale(issued: int | None, now: int) -> bool:
-    return issued is None or now - issued > STALE_FORECAST
 
 
 def gather(config: Config, now: int, outcomes: Sequence[jobs.Outcome] | None) -> Samples:
@@ -67,7 +63,7 @@ def _add_site(samples: Samples, store: Store, config: Config, site: SiteSettings
     for flag, count in flags.items():
         samples.add("flagged_periods", count, site.name, flag)
     _add_sources(samples, status, now)
-    _add_forecast(samples, status, issued, now)
+    _add_forecast(samples, site, status, issued, now)
     _add_retrains(samples, site.name, retrains)
     _add_outbox(samples, status, now)
     _add_verification(samples, status)
@@ -92,9 +88,9 @@ def _add_sources(samples: Samples, status: SiteStatus, now: int) -> None:
         samples.add("neighbour_faults", len(neighbour.faults), status.site, neighbour.name)
 
 
-def _add_forecast(samples: Samples, status: SiteStatus, issued: int | None, now: int) -> None:
+def _add_forecast(samples: Samples, site: SiteSettings, status: SiteStatus, issued: int | None, now: int) -> None:
     samples.add("forecast_age_seconds", _age(issued, now), status.site)
-    samples.add("forecast_stale", is_stale(issued, now), status.site)
+    samples.add("forecast_stale", is_stale(site, issued, now), status.site)
     if status.method:
         samples.add("forecast_method_info", 1, status.site, status.method)
         samples.add("forecast_fallback", status.method.startswith(FALLBACK_PREFIX), status.site)

@@ -18,6 +18,7 @@ from forecaster.config.service import split_address
 from forecaster.core.clock import Clock, iso
 from forecaster.core.errors import ForecasterError
 from forecaster.monitoring import metrics
+from forecaster.pipeline.status import is_stale
 from forecaster.store.database import Store
 from forecaster.store.jobs import Outcome
 from forecaster.web import scrape
@@ -105,11 +106,11 @@ class Server:
 
 def _stale(config: Config, now: int) -> list[str]:
     with Store(config.state_dir) as store:
-        latest = {site.name: scrape.present_issue(store, site.name, now) for site in config.sites}
+        latest = [(site, scrape.present_issue(store, site.name, now)) for site in config.sites]
     return [
-        f"{name}: no forecast since {iso(issued)}" if issued else f"{name}: no forecast yet"
-        for name, issued in latest.items()
-        if scrape.is_stale(issued, now)
+        f"{site.name}: no forecast since {iso(issued)}" if issued else f"{site.name}: no forecast yet"
+        for site, issued in latest
+        if is_stale(site, issued, now)
     ]
 
 

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from forecaster.charts.fans import hourly_fan
+from forecaster.charts.fans import fan
 from forecaster.charts.plot import Plot, round_ticks
 from forecaster.charts.templates import amount, percent
 from forecaster.core.clock import parse_time
@@ -32,7 +32,7 @@ def test_numbers_keep_three_figures_and_mark_what_is_missing():
 
 def test_days_are_marked_at_local_midnight_across_a_change_of_the_clocks():
     site = Site("adelaide", -34.9, 138.6, 50, "Australia/Adelaide")
-    chart = hourly_fan(table(site, parse_time("2024-10-05T00:00"), ["hourly"]), site.timezone, "W/m²")
+    chart = fan(table(site, parse_time("2024-10-05T00:00"), ["hourly"]), site.timezone, "W/m²")
     midnights = [float(x) * 0.72 - 24 for x in re.findall(r'x="([\d.]+)%" y="100%">00:00', chart)]
     assert midnights == pytest.approx([-9.5, 14.5, 37.5], abs=0.01)
     assert re.findall(r'date"[^>]*>([^<]+)', chart) == ["Fri 04 Oct", "Sat 05 Oct", "Sun 06 Oct"]

@@ -27,12 +27,14 @@ LEAN = {
 
 def test_kills_at_random_moments_lose_and_double_nothing(tmp_path):
     with influxd(tmp_path / "one") as calm_influx, influxd(tmp_path / "two") as stormy_influx:
-        calm = Farm(tmp_path / "calm", NOON + HOUR, DAYS, calm_influx)
-        stormy = Farm(tmp_path / "stormy", NOON + HOUR, DAYS, stormy_influx)
+        calm = Farm(tmp_path / "calm", NOON + HOUR, DAYS, calm_influx, quarters=True)
+        stormy = Farm(tmp_path / "stormy", NOON + HOUR, DAYS, stormy_influx, quarters=True)
         for farm in (calm, stormy):
             farm.tables |= LEAN
             farm.save()
-        command = [sys.executable, "-P", crashes.__file__, calm.path, stormy.path, "7", str(NOON), str(NOON + HOUR)]
+        # The second time is between the hour marks, so a kill can also fall between the hour's issue and its own.
+        times = NOON, NOON + HOUR + 15 * MINUTE
+        command = [sys.executable, "-P", crashes.__file__, calm.path, stormy.path, "7", *map(str, times)]
         result = subprocess.run(command, capture_output=True, text=True, check=False, timeout=900)
         assert result.returncode == 0, result.stderr
         kills = json.loads(result.stdout)
@@ -48,6 +50,8 @@ def test_kills_at_random_moments_lose_and_double_nothing(tmp_path):
         np.testing.assert_array_equal([ours.start, ours.value], [theirs.start, theirs.value])
         issued = forecasts.load(store, "farm")
         pd.testing.assert_frame_equal(issued, forecasts.load(expected, "farm"))
+        quarters = issued["issued"][issued["horizon"] == "15min"].value_counts().to_dict()
+        assert quarters == {NOON: 192, NOON + HOUR: 192, times[1]: 16}
         assert outbox.summary(store) == outbox.summary(expected)
         (version,) = registry.versions(store, "farm")
         assert (version.standing, version.fault, issued["model"].iloc[-1]) == ("promoted", None, version.version)

@@ -13,11 +13,11 @@ from forecaster.pipeline.status import site_status
 from forecaster.store import forecasts
 from forecaster.store.database import Store
 from forecaster.web.server import Server
-from tests.support.daemon import PLACE, Farm
+from tests.support.daemon import Farm
 from tests.support.deployment import DASHBOARDS, RULES
 from tests.support.servers import influxd, prometheus, wait_for
 
-NOW = parse_time("2024-06-05T18:05")
+NOW = parse_time("2024-06-05T18:20")
 SITE = 'O\'Hare "A" (1/2)'
 OTHER = f"{SITE} annex"
 PANELS = {
@@ -28,9 +28,10 @@ PANELS = {
 @pytest.fixture(scope="module")
 def filled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dashboards")
-    # The logger falls silent half a day before the end, which is a problem to show.
-    farm = Farm(folder, NOW - 12 * HOUR, days=420)
-    site = {"name": SITE, **PLACE, "sources": farm.sites["farm"], "plant": {"dc_kw": 6000, "ac_kw": 5000, "tilt": 25}}
+    # The logger falls silent hours before the end, which is a problem to show.
+    farm = Farm(folder, NOW - 7 * HOUR, days=420, quarters=True)
+    plant = {"dc_kw": 6000, "ac_kw": 5000, "tilt": 25}
+    site = {"name": SITE, **farm.place, "sources": farm.sites["farm"], "plant": plant}
     # Midnight in this zone is not on a UTC hour, and the two sites' names begin alike.
     other = {"name": OTHER, "latitude": -34.9, "longitude": 138.6, "timezone": "Australia/Adelaide"}
     training = {"members": ["boosted-trees"], "memd": "off"}
@@ -95,9 +96,9 @@ def test_a_panel_has_data(filled, title):
 
 
 def test_the_site_variables_list_the_sites(filled):
-    for name in ("forecast", "accuracy"):
+    for name, sites in {"forecast": {SITE, OTHER}, "accuracy": {SITE, OTHER}, "quarters": {SITE}}.items():
         query = DASHBOARDS[name]["templating"]["list"][1]["query"]
-        assert {row["value"] for row in filled.influx.query(query)} == {SITE, OTHER}
+        assert {row["value"] for row in filled.influx.query(query)} == sites
     query = DASHBOARDS["health"]["templating"]["list"][1]["query"]
     metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", query).groups()
     assert {one["metric"][label] for one in filled.prometheus.query(metric)} == {SITE, OTHER}
@@ -124,6 +125,17 @@ def test_the_newest_issue_is_shown_whole(filled, site, title, horizon, periods):
 
 def test_the_time_of_issue_is_shown(filled):
     assert [row["issued"] for row in shown(filled, "forecast: Issued").values()] == [1000 * hour_mark(NOW)]
+    assert [row["issued"] for row in shown(filled, "quarters: Issued").values()] == [1000 * (NOW - 5 * MINUTE)]
+
+
+def test_each_quarter_hour_is_shown_as_last_forecast_and_passes_for_no_hour(filled):
+    newest = forecasts.load(filled.store, SITE, horizon="15min").groupby("start").last().loc[hour_mark(NOW) :].head(40)
+    rows = shown(filled, "quarters: Global radiation")
+    assert newest["issued"].nunique() == 2
+    assert [rows[start]["mean"] for start in newest.index] == pytest.approx(newest["mean"].tolist(), abs=0.01)
+    for measurement in ("gsr_forecast", "power_forecast"):
+        points = filled.influx.query(f'SELECT "mean", "horizon" FROM {measurement} WHERE lead_hours <= 6')
+        assert {point["horizon"] for point in points} == {"hourly"}
 
 
 def test_a_day_is_judged_by_a_forecast_from_before_it(filled):

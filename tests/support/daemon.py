@@ -26,15 +26,17 @@ from tests.support.servers import http, wait_for
 PLACE = {"latitude": 40.05, "longitude": -88.37, "elevation": 230.0, "timezone": "America/Chicago"}
 
 
-def measurements(until, days):
-    """Return hourly radiation by the end of each hour. Every other day is dull, which a model learns with ease."""
+def measurements(until, days, parts=1):
+    """Return radiation by the end of each hour, or of its `parts`. Every other day is dull, which is easy to learn."""
     hours = days * 24
     first = hour_mark(until) - days * DAY
     noise = np.random.default_rng(1).normal(size=hours + 200)
     clouds = np.convolve(noise, 0.95 ** np.arange(100), "same")[-hours:] / 3
     clouds += 4 * np.cos(np.pi * ((first - 18 * HOUR) / DAY + np.arange(hours) / 24))
-    ghi = sun.hourly(Site("farm", **PLACE), first, hours).ghi_clear * (0.2 + 0.8 / (1 + np.exp(-0.6 * clouds - 0.8)))
-    return pd.Series(ghi.round(1), first + HOUR * np.arange(1, hours + 1))
+    clouds = np.interp((np.arange(hours * parts) + 0.5) / parts - 0.5, np.arange(hours), clouds)
+    clear = sun.hourly(Site("farm", **PLACE), first, hours, parts).ghi_clear
+    ghi = clear * (0.2 + 0.8 / (1 + np.exp(-0.6 * clouds - 0.8)))
+    return pd.Series(ghi.round(1), first + HOUR // parts * np.arange(1, hours * parts + 1))
 
 
 def _toml(table):
@@ -44,14 +46,15 @@ def _toml(table):
 class Farm:
     """A folder with settings and a logger's file. `tables` and `sites` may be changed, and then saved."""
 
-    def __init__(self, folder, until, days=3, influxdb=None, train=False):
+    def __init__(self, folder, until, days=3, influxdb=None, train=False, quarters=False):
         folder.mkdir(parents=True, exist_ok=True)
         self.folder, self.path = folder, folder / "forecaster.toml"
         self.tables = {"http": {"listen": "127.0.0.1:0"}, "retrain": {"automatic": train, "effort": "quick"}}
         if influxdb:
             self.tables["influxdb"] = {"url": influxdb.url, "bucket": "solar"}
         self.sites = {"farm": [{"kind": "table", "path": "observed.csv", "label": "end"}]}
-        self.observed = measurements(until, days)
+        self.place = PLACE | ({"resolution": "15min"} if quarters else {})
+        self.observed = measurements(until, days, 4 if quarters else 1)
         self.log(self.observed)
         self.save()
 
@@ -63,7 +66,7 @@ class Farm:
     def save(self):
         text = "".join(f"[{name}]\n{_toml(table)}" for name, table in self.tables.items())
         for name, sources in self.sites.items():
-            text += f"[[sites]]\n{_toml({'name': name} | PLACE)}"
+            text += f"[[sites]]\n{_toml({'name': name} | self.place)}"
             text += "".join(f"[[sites.sources]]\n{_toml(source)}" for source in sources)
         self.path.write_text(text)
 

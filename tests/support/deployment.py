@@ -10,8 +10,7 @@ ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
 RULES = DEPLOY / "prometheus/forecaster.rules.yml"
 DASHBOARDS = {
-    name: json.loads((DEPLOY / f"grafana/dashboards/{name}.json").read_text("utf-8"))
-    for name in ("forecast", "accuracy", "health")
+    path.stem: json.loads(path.read_text("utf-8")) for path in sorted(DEPLOY.glob("grafana/dashboards/*.json"))
 }
 
 

@@ -83,8 +83,8 @@ def series(measured):
 def contents(history, as_of=np.inf):
     """Return every value that is known by a time, exactly."""
     found = {}
-    for step in ("hourly", "daily", "monthly"):
-        for variable, measured in getattr(history, step).items():
+    for step, variables in history.series.items():
+        for variable, measured in variables.items():
             for start, value, known in zip(*(column.tolist() for column in astuple(measured)[:3]), strict=True):
                 if known <= as_of:
                     found[step, variable, start] = value, known

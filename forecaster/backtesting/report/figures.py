@@ -50,7 +50,7 @@ def examples(evidence: Evidence, horizon: Horizon, cases: Cases) -> Iterator[Exa
             rows = table[own & (table["issued"] == issued)].sort_values("start")
             loss = cases.rows["crps"][cases.rows["issued"] == issued].mean()
             detail = f"{fans.local(issued, zone, '%d %B %Y, %H:%M')}; CRPS {amount(loss)} {unit}"
-            yield Example(title, detail, fans.hourly_fan(rows, zone, unit, fans.backdrop(evidence.history, rows)))
+            yield Example(title, detail, fans.fan(rows, zone, unit, fans.backdrop(evidence.history, rows)))
         return
     rows = _first_word(table[own & (table["step"] == 2)]).tail(_MOST_BOXES)
     if len(rows):
