@@ -3,8 +3,9 @@
     python -m benchmarks.soak DATA/benchmarks/de-bilt --from 2023-01-01
 
 The folder holds `site.toml`, `observed.csv` and perhaps `nwp.csv`. Rows reach the daemon's files when they are due.
-It exits 1 unless every hour in which the daemon was up has its issue, every point issued is in InfluxDB with its
-values, and memory in the last month is within 10% of the second month's. `--days` shrinks the months and the faults.
+It exits 1 unless every hour or quarter hour in which the daemon was up has its issue,
+every point issued is in InfluxDB with its values, and memory in the last month is within 10% of the second month's.
+`--days` shrinks the months and the faults.
 """
 
 import argparse
@@ -40,13 +41,15 @@ FAULTS = {
     "garbled rows": (0.28, 6),
     "InfluxDB answers 401": (0.34, 24),
     "daemon down": (0.42, 60),
-    "disk full for half of each hour": (0.50, 6),
+    "disk full at each issue's first try": (0.50, 6),
     "InfluxDB answers 429": (0.56, 12),
     "InfluxDB answers 500": (0.60, 12),
     "clock set back three hours": (0.66, 1),
     "trainer killed": (0.72, 1),
     "model damaged": (0.80, 1),
 }
+ONCE = ("clock set back three hours", "trainer killed", "model damaged")
+"""These strike at the hour mark alone."""
 NUMBERS = ["mean", *QUANTILES]
 
 
@@ -126,9 +129,9 @@ class Soak:
             ).fetchone()[0]
 
     def run(self):
-        for hour in self.hours:
-            self.now = hour + 5 * MINUTE
-            faults = {name for name, hours in self.plan.items() if hour in hours}
+        for mark in range(self.hours.start, self.hours.stop, self.site.step.seconds):
+            self.now, hour = mark + 5 * MINUTE, hour_mark(mark)
+            faults = {name for name, hours in self.plan.items() if hour in hours and (mark == hour or name not in ONCE)}
             if "logger silent, then catching up" not in faults:
                 for feed in self.feeds:
                     feed.advance(self.now, "garbled rows" in faults)
@@ -140,24 +143,24 @@ class Soak:
                 continue
             if not self.jobs:
                 self.start()
-            self.up.append(hour)
-            self.work_an_hour(faults)
+            self.up.append(mark)
+            self.work(faults)
             self.memory.append(resident_mb())
-            if hour == self.hours[0]:
+            if mark == self.hours[0]:
                 self.first_size = self.store_mb()
-            if (hour - self.hours[0]) % (10 * DAY) == 0:
+            if (mark - self.hours[0]) % (10 * DAY) == 0:
                 print(f"{iso(hour)}  {self.memory[-1]:.0f} MB", file=sys.__stderr__, flush=True)
         self.now += HOUR
         self.jobs.deliver()
 
-    def work_an_hour(self, faults):
-        if "disk full for half of each hour" in faults:
+    def work(self, faults):
+        if "disk full at each issue's first try" in faults:
             limits = resource.getrlimit(resource.RLIMIT_FSIZE)
             resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
             issued = self.jobs.cycle()
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
             assert not issued, "the full disk went unnoticed"
-            self.now += 30 * MINUTE
+            self.now += self.site.step.seconds // 2
         if "clock set back three hours" in faults:
             self.now -= 3 * HOUR
             self.cycle()
@@ -170,7 +173,7 @@ class Soak:
         self.jobs.wait_for_training()
         self.jobs.deliver()
         http.get(f"{self.server.url}/metrics").raise_for_status()
-        if hour_mark(self.now) % DAY == 0:
+        if self.site.mark(self.now) % DAY == 0:
             http.get(f"{self.server.url}/").raise_for_status()
 
     def cycle(self):
@@ -218,7 +221,7 @@ class Soak:
         unequal = [hour for hour in found | self.issued if found[hour] != self.issued[hour]]
         second, last = np.mean(self.memory[month : 2 * month]), np.mean(self.memory[-month:])
         checks = {
-            f"{len(self.up)} hours up, {len(unissued)} issues missing or invented": not unissued,
+            f"{len(self.up)} {self.site.step.noun}s up, {len(unissued)} issues missing or invented": not unissued,
             f"{self.methods.total()} points issued, {len(unequal)} issues differ in InfluxDB": not unequal,
             f"memory {second:.0f} MB in the second month, {last:.0f} MB in the last": abs(last / second - 1) <= 0.1,
         }
@@ -230,8 +233,8 @@ class Soak:
             print("outbox:", outbox.summary(store))
         print("points by method:", dict(self.methods))
         print("failed runs:", {outcome.job: outcome.failures for outcome in self.jobs.outcomes.latest(self.config)})
-        growth = (self.store_mb() - self.first_size) * 365 * 24 / len(self.up)
-        print(f"the store grows by {growth:.0f} MB per site and year, until `retention.forecasts` is reached")
+        growth = (self.store_mb() - self.first_size) * DAY / self.site.step.seconds / len(self.up)
+        print(f"the store grows by {growth:.2f} MB per site and day, until `[retention]` is reached")
         return all(checks.values())
 
 

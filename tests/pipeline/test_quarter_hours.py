@@ -97,16 +97,16 @@ def test_any_logger_gives_quarter_hours_that_agree_with_their_hours(tmp_path, ev
         assert (found - truth[found.index]).abs().max() < (25 if every == 10 else 0.5)
 
 
-@pytest.mark.parametrize(("every", "shift"), [(10, 0), (30, 0), (60, 30)])
-def test_rows_finer_than_the_hours_reach_the_next_hour_at_any_site(tmp_path, every, shift):
-    """The newest row is darkened at one site, and an earlier one of the same hour at the other."""
-    means = []
-    for name, back in (("newest", 0), ("earlier", 1)):
-        rows = logged(sky(4), every, shift).loc[:NOW]
-        rows.iloc[-1 - back] *= 0.2
-        farm = site_with(tmp_path / name, rows)
-        del farm.site["resolution"]
-        means.append(farm.issue()["mean"][0])
+@pytest.mark.parametrize(("every", "shift"), [(30, 0), (60, 30)])
+def test_the_newest_row_reaches_the_next_hour_with_no_setting(tmp_path, every, shift):
+    """The newest row is darkened at one site, and the one before it at the other."""
+    farm, means = site_with(tmp_path, logged(sky(40), every, shift).loc[:NOW]), []
+    del farm.site["resolution"]
+    for back in (1, 2):
+        rows = farm.rows.copy()
+        rows.iloc[-back] *= 0.2
+        farm.write(rows)
+        means.append(forecaster.backtest(farm.config, iso(NOW), iso(NOW + 1))["mean"][0])
     assert means[0] < 0.8 * means[1]
 
 
@@ -145,9 +145,10 @@ START = NOW + 7 * HOUR
 """Two hours before calibration's lesson, and three before sunset."""
 
 
-@pytest.fixture(scope="module", params=[(10, 0), (60, 30)], ids=["ten minutes", "hours stamped at :30"])
-def replayed(request, tmp_path_factory):
-    rows = logged(sky(40), *request.param)
+@pytest.fixture(scope="module")
+def replayed(tmp_path_factory):
+    """Rows of ten minutes straddle every other mark, so both true and provisional quarter hours are read."""
+    rows = logged(sky(40), 10)
     farm = site_with(tmp_path_factory.mktemp("quarters"), rows, training=TREES)
     table = forecaster.backtest(farm.config, iso(START), iso(START + 3 * HOUR))
     assert table.loc[table["horizon"] == "15min", "method"].iloc[0] == "ensemble"
@@ -202,7 +203,7 @@ def test_the_schedule_serves_each_site_at_its_own_step_and_waits_for_due_rows(tm
 
 def test_the_months_go_with_the_day_s_first_hour_where_a_quarter_hour_comes_before_it(tmp_path):
     farm, midnight = site_with(tmp_path, logged(sky(1), 60)), NOW + 3 * HOUR + 30 * MINUTE
-    farm.site |= {"timezone": "Asia/Kolkata", "latitude": 26.9, "longitude": 75.8, "sources": []}
+    farm.site.update({"timezone": "Asia/Kolkata", "latitude": 26.9, "longitude": 75.8, "sources": []})
     for time in (midnight, midnight + 30 * MINUTE, midnight + 90 * MINUTE):
         farm.issue(time)
     monthly = [issued for issued, horizon in issued_rows(farm) if horizon == "monthly"]
@@ -229,14 +230,14 @@ def test_a_site_that_is_measured_by_the_day_has_only_its_days(tmp_path):
 
 def test_an_issue_that_could_not_keep_up_is_refused(tmp_path):
     farm = site_with(tmp_path, logged(sky(1), 60), schedule={"issue_after": "15m"})
-    with pytest.raises(ConfigError, match="farm issues every quarter hour, so `schedule.issue_after` must be shorter"):
+    with pytest.raises(ConfigError, match=r"farm issues every quarter hour, so .*issue_after` must be shorter"):
         farm.ingest()
 
 
 @pytest.mark.parametrize("resolution", ["1h", "15min"])
 def test_only_a_15min_site_sends_and_serves_quarter_hours_and_no_point_twice(tmp_path, resolution):
     farm, now = site_with(tmp_path, logged(sky(2), 5), influxdb=UNSENT), NOW
-    farm.site |= {"resolution": resolution, "plant": {"dc_kw": 1200, "ac_kw": 1000, "tilt": 30}}
+    farm.site.update({"resolution": resolution, "plant": {"dc_kw": 1200, "ac_kw": 1000, "tilt": 30}})
     with Jobs(farm.config, lambda: now) as jobs:
         for now in range(NOW + 5 * MINUTE, NOW + 2 * HOUR, QUARTER):
             farm.write(farm.rows.loc[:now])
@@ -260,7 +261,7 @@ def test_only_a_15min_site_sends_and_serves_quarter_hours_and_no_point_twice(tmp
         assert rows["start"].tolist() == [iso(start) for start in range(NOW + 7 * QUARTER, NOW + 49 * HOUR, QUARTER)]
         assert rows["issued"].tolist() == [iso(NOW + 7 * QUARTER)] * 16 + [iso(NOW + HOUR)] * 173
     power = pd.DataFrame(json.loads(respond(farm.config, "/api/v1/power.json", {}, NOW).body)["sites"][0]["forecasts"])
-    assert_quarters_agree_with_hours(power, 0.02)
+    assert_quarters_agree_with_hours(power, tolerance=0.005 * 1000)
     assert [bool(farm.problems("forecast", now=now + late * MINUTE)) for late in (65, 75)] == [False, True]
 
 
