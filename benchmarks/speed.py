@@ -107,7 +107,7 @@ def year_of_issues(farm, data, out):
     started, times = time.perf_counter(), np.arange(NEW_YEAR, NEW_YEAR + 365 * DAY, HOUR)
     run = Run(read_history(whole, whole.sites[0]), model, times[::24])
     run.issue(times)
-    write_results(out, iter([run.evidence()]), several=False)
+    write_results(out, iter([run.evidence()]), whole.sites)
     return time.perf_counter() - started
 
 

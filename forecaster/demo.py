@@ -88,7 +88,7 @@ def run(config: Config, out: Path, last_issue: int, moved_days: int, progress: P
         model = Champions().get(store, site)
     notes = [ABOUT, *([f"Its dates are moved on by {moved_days} days, to the present."] if moved_days else [])]
     modes, choices = (last_modes(model, history, hours[-1]), model.describe()["choices"]) if model else (None, [])
-    scores = write_results(out, iter([Evidence(history, table, {}, modes, choices, notes)]), several=False)
+    scores = write_results(out, iter([Evidence(history, table, {}, modes, choices, notes)]), [site])
     latest = issued[site.name].forecasts
     draw_fan(out / "forecast.png", history, latest)
     return Outcome(latest, scores[site.name], now)

@@ -1,7 +1,7 @@
 """Issue over a stretch of history as the daemon would have, many issues at a time."""
 
 from bisect import bisect_left
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,6 +19,8 @@ from forecaster.core.clock import DAY, HOUR, hour_mark, iso
 from forecaster.core.executors import Executor
 from forecaster.core.history import History
 from forecaster.core.progress import Progress, part, silent
+from forecaster.core.step import HOURS
+from forecaster.core.target import Target
 from forecaster.ensemble.calibration import Tracker
 from forecaster.ensemble.drafting import draft
 from forecaster.ensemble.forecasting import finish, member_means
@@ -26,6 +28,7 @@ from forecaster.ensemble.model import Model
 from forecaster.features.modes import decomposed_window
 from forecaster.features.truth import measured_starts
 from forecaster.lifecycle.holdout import judge
+from forecaster.plant.agreement import Bounds, bounds
 from forecaster.training.split import NotEnoughData
 from forecaster.training.train import train
 
@@ -44,14 +47,28 @@ class Replay:
     training: TrainingSettings
     effort: Effort
     retrain_every: int | None
+    meter: Target | None = None
+    """Power, if the site measures it."""
 
 
 def replay(task: Replay, progress: Progress = silent, trials: Executor | None = None) -> Evidence:
+    if task.meter is None:
+        return _replay(task, progress, trials)
+    # With no pyranometer no member of radiation's can be trained, which must not stop one that is to run alone here.
+    training = task.training if task.history.measured(HOURS) else task.training.model_copy(update={"alone": None})
+    radiation = _replay(replace(task, training=training), part(progress, 0, 0.5), trials)
+    metered = replace(task, history=replace(task.history, target=task.meter))
+    allowed = bounds(metered.history, radiation.forecasts)
+    return replace(radiation, power=_replay(metered, part(progress, 0.5, 1), trials, allowed))
+
+
+def _replay(task: Replay, progress: Progress, trials: Executor | None, allowed: Bounds | None = None) -> Evidence:
     issued, history = task.issued, task.history
     hours = issued[issued % HOUR == 0]
     run = Run(
         history, Model(history.site), hours[np.diff(local_day(hours, history.site.timezone), prepend=-(2**40)) > 0]
     )
+    run.allowed = allowed
     spell = (issued - issued[0]) // task.retrain_every if task.retrain_every else np.zeros(len(issued))
     spells = np.split(issued, np.flatnonzero(np.diff(spell)) + 1)
     with TemporaryDirectory(prefix="forecaster-") as work:
@@ -69,6 +86,7 @@ class Run:
     history: History
     model: Model
     opening_days: Times = field(default_factory=lambda: np.empty(0, np.int64))
+    allowed: Bounds | None = None
     trained: bool = False
     tracker: Tracker = field(default_factory=Tracker)
     ledger: Ledger = field(default_factory=Ledger)
@@ -119,7 +137,7 @@ class Run:
             for since, until in pairwise([*day_starts.tolist(), int(times[-1]) + 1]):
                 self._learn(since)
                 of_day = {horizon: drafted.between(since, until) for horizon, drafted in drafts.items()}
-                table = finish(self.model, self.history, of_day, self.tracker.corrections)
+                table = finish(self.model, self.history, of_day, self.tracker.corrections, self.allowed)
                 members = member_means(of_day, self.history.target)
                 self.means.append((len(table), {name: means[table.index] for name, means in members.items()}))
                 self.ledger.add(table)

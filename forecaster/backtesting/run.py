@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -26,6 +27,8 @@ from forecaster.core.progress import Progress, part, silent
 from forecaster.core.step import HOURS, Step
 from forecaster.ingest.history import load_history
 from forecaster.ingest.read import ingest
+from forecaster.plant.power import power_forecasts
+from forecaster.plant.target import Power
 from forecaster.store.backup import copy_database
 from forecaster.store.database import FILE_NAME, Store
 from forecaster.store.paths import models_folder
@@ -67,7 +70,11 @@ def backtest(
     effort = plan.effort or config.retrain.effort
 
     def task(site: SiteSettings, shown: Progress = silent) -> Replay:
-        return Replay(read_history(config, site, shown), issued[site.name], training, effort, plan.retrain_every)
+        history, meter = read_history(config, site, shown), Power.of(site)
+        if meter and meter.limits.fault:
+            raise InputError(meter.limits.fault)
+        metered = meter if meter and meter.variable in history.as_metered().hourly else None
+        return Replay(history, issued[site.name], training, effort, plan.retrain_every, metered)
 
     if len(sites) == 1 and config.fleet.scheduler is None:
         yield replay(task(sites[0], part(progress, 0, 0.05)), part(progress, 0.05, 1))
@@ -97,23 +104,38 @@ def read_history(config: Config, site: SiteSettings, progress: Progress = silent
             return load_history(store, site, issue_after=config.schedule.issue_after)
 
 
-def write_results(folder: Path, results: Iterator[Evidence], several: bool) -> dict[str, Any]:
-    """Write `forecasts.csv`, and each site's report: beside it, or for several sites in a folder each."""
+def write_results(folder: Path, results: Iterator[Evidence], sites: Sequence[SiteSettings]) -> dict[str, Any]:
+    """Write `forecasts.csv`, `power.csv` if there is a plant, and each site's report: beside them, or for several
+    sites in a folder each. A meter's report goes in `power` under that."""
     folder.mkdir(parents=True, exist_ok=True)
     scores: dict[str, Any] = {}
-    unfinished = folder / "forecasts.csv.part"
+    by_name = {site.name: site for site in sites}
+    with ExitStack() as stack:
+        radiation = stack.enter_context(_csv_file(folder / "forecasts.csv"))
+        power = stack.enter_context(_csv_file(folder / "power.csv")) if any(site.plant for site in sites) else None
+        for evidence in results:
+            site = by_name[evidence.history.site.name]
+            write_csv(evidence.forecasts, radiation, header=not radiation.tell())
+            if power and site.plant:
+                table = evidence.power.forecasts if evidence.power else power_forecasts(site, evidence.forecasts)
+                write_csv(table, power, header=not power.tell())
+            own = folder / models_folder(folder, site.name).name if len(sites) > 1 else folder
+            scores[site.name] = write_report(own, evidence)
+            if evidence.power:
+                scores[f"{site.name}, power"] = write_report(own / "power", evidence.power)
+    return scores
+
+
+@contextmanager
+def _csv_file(path: Path) -> Iterator[TextIO]:
+    """The file gets its name only once it is whole."""
+    unfinished = path.with_suffix(".csv.part")
     try:
         with unfinished.open("w", encoding="utf-8", newline="") as file:
-            for evidence in results:
-                name = evidence.history.site.name
-                write_csv(evidence.forecasts, file, header=not scores)
-                own = folder / models_folder(folder, name).name if several else folder
-                own.mkdir(exist_ok=True)
-                scores[name] = write_report(own, evidence)
-        unfinished.replace(folder / "forecasts.csv")
+            yield file
+        unfinished.replace(path)
     finally:
         unfinished.unlink(missing_ok=True)
-    return scores
 
 
 def interval(text: str) -> int | None:

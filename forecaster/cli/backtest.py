@@ -37,7 +37,7 @@ def backtest(
         plan.issue_times(each.step)
     make_folder(out)
     with progress_bar() as progress:
-        scores = run.write_results(out, run.backtest(settings, sites, plan, progress), several=len(sites) > 1)
+        scores = run.write_results(out, run.backtest(settings, sites, plan, progress), sites)
     for name, of_site in scores.items():
         print(f"{name}\n{summary_table(of_site)}\n")
     print(f"Forecasts and report: {out}")

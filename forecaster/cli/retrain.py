@@ -43,7 +43,7 @@ def retrain(
     from forecaster.daemon.lock import running
     from forecaster.store import daemon_settings, requests
     from forecaster.store.database import Store
-    from forecaster.targets import targets_of
+    from forecaster.targets import live_targets
 
     settings = load_config(config)
     sites = settings.select(site)
@@ -56,7 +56,7 @@ def retrain(
             _ingest(store, settings, sites)
         now = int(time.time())
         requests.recover(store, now)
-        keys = [target.key(chosen.name) for chosen in sites for target in targets_of(chosen)]
+        keys = [target.key(chosen.name) for chosen in sites for target in live_targets(store, chosen)]
         ids = [requests.submit(store, key, "command", level, now) for key in keys]
         if no_wait:
             print("\n".join(f"{chosen.name}: queued" for chosen in sites))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from forecaster.core.arrays import Floats, Times
+from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.site import Site
 from forecaster.core.step import DAYS, HOURS, MONTHS, Step
 from forecaster.core.target import GHI, Target
@@ -19,6 +19,19 @@ class Series:
     """The first issue time that may use the value: the end of the last row behind it, plus the source's delay."""
     delay: int = 0
     """Seconds after its end by which a period was due, so that its absence is known too."""
+
+    def take(self, rows: Bools | Ints | slice) -> "Series":
+        return Series(self.start[rows], self.value[rows], self.available_at[rows], self.delay)
+
+
+@dataclass(frozen=True)
+class Withheld:
+    """A meter is right about an outage, but that must not be learnt. So such hours are left out of its series."""
+
+    readings: Mapping[str, Series]
+    """All that it read, by the step's name."""
+    hours: Mapping[str, Series]
+    """Those that are left out, by the kind of fault."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +63,10 @@ class History:
     """The stations around it, which are predictors too and never its truth."""
     resolution: Step = HOURS
     """The finest step that is forecast, and the time between issues. It says nothing of the series' steps."""
+    withheld: Mapping[str, Withheld] = field(default_factory=dict)
+    """By variable."""
+    stand_ins: Mapping[str, Series] = field(default_factory=dict)
+    """By variable, hours that are inferred from the site's other instruments: inputs, and never the truth."""
 
     def at(self, step: Step) -> Mapping[str, Series]:
         return self.series.get(step.name, {})
@@ -69,6 +86,14 @@ class History:
     @property
     def monthly(self) -> Mapping[str, Series]:
         return self.at(MONTHS)
+
+    def as_metered(self) -> "History":
+        """Return the history with what was withheld put back, for showing and for adding up."""
+        series = {step: dict(own) for step, own in self.series.items()}
+        for variable, withheld in self.withheld.items():
+            for step, readings in withheld.readings.items():
+                series[step][variable] = readings
+        return replace(self, series=series, withheld={})
 
     def as_of(self, time: int) -> "History":
         """A site was `daily_only` until its first hourly radiation came, whatever has come since."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -42,10 +43,30 @@ class Target:
     """The unit of a day's total, for each watt that lasts 24 hours."""
     highest_total: float = 49.0
     """In `total_unit`. The top of the atmosphere gets 48.5 MJ/m² over the South Pole at midsummer."""
+    decimals: int = 2
+    """Of a mean. A total has 3."""
+    longest: int = 31 * DAY
+    """The longest step that is forecast."""
+    peak: float = 0.0
+    """The most watts that a model has seen measured, for a target whose ceiling is only the operator's word."""
+    weather: tuple[str, ...] = ()
+    """The variables that `in_weather` reads."""
 
     def clear_sky(self, site: Site, edges: Times, sun: Sun) -> Floats:
         """Return the mean watts under a clear sky, between consecutive `edges` no more than an hour apart."""
         return sun.ghi_clear
+
+    def from_ghi(self, site: Site, hours: Times, ghi: Floats) -> Floats:
+        """Return the mean watts that radiation in W/m² gives, in the hours that begin at `hours`, of the same shape."""
+        return ghi
+
+    def to_ghi(self, site: Site, hours: Times, watts: Floats) -> Floats:
+        """Return the radiation that would have given these mean watts; NaN where they do not tell."""
+        return watts
+
+    def in_weather(self, hours: Times, watts: Floats, weather: Mapping[str, Floats]) -> Floats:
+        """Correct what `from_ghi` gave for the `weather`, of which any may be missing or NaN."""
+        return watts
 
     def ceiling(self, site: Site, edges: Times, sun: Sun, step: Step) -> Floats:
         """Return the most mean watts that the same intervals can have, as periods of `step` or as parts of them."""

@@ -16,6 +16,7 @@ from forecaster.core.clock import DAY
 from forecaster.core.forecast import LEVELS, NO_MODEL, QUANTILES
 from forecaster.core.history import History
 from forecaster.core.horizon import HORIZONS
+from forecaster.core.step import HOURS
 from forecaster.ensemble.groups import BINS_PER_LEAD, SKIES, all_leads
 from forecaster.features.table import Examples
 from forecaster.features.truth import in_daylight, observed
@@ -139,7 +140,8 @@ class Tracker:
         self._step(
             (KNOTS - below) / _DENSITY, ended["cell"].to_numpy()[rows], ended["start"].to_numpy()[rows], prior_days
         )
-        return rows | useless | (ended["end"].to_numpy() < now - _PATIENCE)
+        delay = hours.delay if (hours := history.measured(HOURS)) else 0
+        return rows | useless | (ended["end"].to_numpy() < now - delay - _PATIENCE)
 
     def _step(self, pull: Floats, bins: Ints, starts: Ints, prior_days: float) -> None:
         for lead in np.unique(bins // BINS_PER_LEAD):

@@ -58,7 +58,8 @@ class Draft:
 
 
 def horizons_of(history: History) -> list[Horizon]:
-    return [each for each in horizons_at(history.resolution) if not (history.daily_only and each.step.intraday)]
+    horizons = [each for each in horizons_at(history.resolution) if each.step.seconds <= history.target.longest]
+    return [each for each in horizons if not (history.daily_only and each.step.intraday)]
 
 
 def draft(
@@ -69,7 +70,7 @@ def draft(
     `opening_days` holds the hour marks among them that are the first of their local day. Each `Draft` has a row for
     every issue and step, with (row, level) quantiles of the clear-sky index.
     """
-    history = history.as_of(int(issued[-1]))
+    history = model.spec.view_of(history.as_of(int(issued[-1])))
     opening = issued[np.isin(issued, opening_days)]
     due = {
         horizon: times

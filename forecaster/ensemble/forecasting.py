@@ -11,7 +11,7 @@ from forecaster.core.clock import DAY
 from forecaster.core.forecast import FALLBACK_PREFIX, LEVELS, QUANTILES
 from forecaster.core.history import History
 from forecaster.core.horizon import Horizon
-from forecaster.core.step import Step
+from forecaster.core.step import HOURS, Step
 from forecaster.core.target import Target
 from forecaster.ensemble import division
 from forecaster.ensemble.calibration import correct
@@ -22,17 +22,23 @@ from forecaster.features import nanops
 from forecaster.features.table import Periods
 from forecaster.models import distribution
 from forecaster.models.registry import REFERENCES
+from forecaster.plant.agreement import Bounds
 
 _TWILIGHT = 0.25
 """The deviation, in mean W/m², that a period which has begun keeps even after sunset, for dusk and filled gaps."""
 
 
 def finish(
-    model: Model, history: History, drafts: Mapping[Horizon, Draft], tracked: Floats | float = 0.0
+    model: Model,
+    history: History,
+    drafts: Mapping[Horizon, Draft],
+    tracked: Floats | float = 0.0,
+    bounds: Bounds | None = None,
 ) -> pd.DataFrame:
     """Calibrate, make each horizon agree with the finer one, and return the table of `core.forecast`.
 
     `tracked` is what the `Tracker` adds to the model's (bin, knot) corrections. Values are in the target's units.
+    `bounds` hold the hours' means to what another target's forecast allows.
     The table's index is each row's place among the drafts' rows, taken in order.
     """
     # Rows that are cut from a coarser horizon have had the model's corrections there.
@@ -43,9 +49,9 @@ def finish(
     for horizon, drafted in drafts.items():
         periods = drafted.periods
         if drafted.coarser:
-            watts, reference, bins, made_by = _divided(drafted, drafted.coarser, corrections)
+            watts, reference, bins, made_by = _divided(drafted, drafted.coarser, corrections, bounds)
         else:
-            index, bins = _calibrated(drafted, corrections)
+            index, bins = _calibrated(drafted, corrections, bounds if horizon.step is HOURS else None)
             # A horizon that was never measured has nothing to teach one that was.
             if (finer := done.get(horizon.step.parts)) and (finer[0] in trained or horizon not in trained):
                 index = _agreeing(index, periods, *finer)
@@ -76,11 +82,16 @@ def finish(
     return pd.DataFrame({"site": history.site.name, **ordered, "model": model.version}, index=order)
 
 
-def _calibrated(drafted: Draft, corrections: Floats) -> tuple[Floats, Ints]:
+def _calibrated(drafted: Draft, corrections: Floats, bounds: Bounds | None = None) -> tuple[Floats, Ints]:
     """Return the (row, level) index, and each row's bin."""
     bins, rows = bins_of(drafted.group, drafted.quantiles), drafted.periods.scale > 0
     index = np.zeros_like(drafted.quantiles)
     index[rows] = correct(drafted.quantiles[rows], bins[rows], corrections)
+    if bounds:
+        periods, mean = drafted.periods, distribution.mean(index)
+        wanted = nanops.ratio((mean * periods.scale).clip(*bounds.of(periods.issued, periods.start)), periods.scale)
+        rows = np.abs(wanted - mean) > 1e-9
+        index[rows] = distribution.with_mean(index[rows], wanted[rows])
     return index, bins
 
 
@@ -88,11 +99,13 @@ def _reference(drafted: Draft) -> Floats:
     return distribution.mean(_watts(drafted.periods, drafted.reference))
 
 
-def _divided(drafted: Draft, coarser: Draft, corrections: Floats) -> tuple[Floats, Floats, Ints, Ints]:
+def _divided(
+    drafted: Draft, coarser: Draft, corrections: Floats, bounds: Bounds | None
+) -> tuple[Floats, Floats, Ints, Ints]:
     """Return the quantiles and the reference's mean in watts, each row's bin, and the group whose members made it."""
     periods, cut = drafted.periods, ~drafted.periods.fresh
     hours = division.Hours(
-        coarser.periods, _watts(coarser.periods, _calibrated(coarser, corrections)[0]), _reference(coarser)
+        coarser.periods, _watts(coarser.periods, _calibrated(coarser, corrections, bounds)[0]), _reference(coarser)
     )
     index, reference, made_by = drafted.quantiles.copy(), _reference(drafted), drafted.group.copy()
     parts = periods.take(cut)
@@ -125,7 +138,7 @@ def _watts(periods: Periods, index: Floats) -> Floats:
 
 
 def _rounded(watts: Floats, horizon: Horizon, target: Target) -> Floats:
-    return (watts * target.per_watt(horizon)).round(2 if horizon.step.intraday else 3)
+    return (watts * target.per_watt(horizon)).round(target.decimals if horizon.step.intraday else 3)
 
 
 def _agreeing(index: Floats, periods: Periods, horizon: Horizon, finer: Periods, finer_means: Floats) -> Floats:

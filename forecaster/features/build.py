@@ -73,7 +73,7 @@ def build(
     ahead = max([AHEAD * HOUR, *(horizon.reach for horizon in parts)]) + DAY
     for first in range(0, len(issue_times.issued), _ISSUES_AT_ONCE):
         chunk = issue_times.take(slice(first, first + _ISSUES_AT_ONCE))
-        timeline = Timeline(history, int(chunk.issued[0]) - LOOKBACK, int(chunk.issued[-1]) + ahead)
+        timeline = Timeline(spec.view_of(history), int(chunk.issued[0]) - LOOKBACK, int(chunk.issued[-1]) + ahead)
         view = _View(Past(timeline, chunk.issued, chunk.measured_until), spec, chunk, cache or ModeCache())
         for horizon, built in parts.items():
             built.append(view.features(horizon, wanted))

@@ -4,6 +4,7 @@ import numpy as np
 
 from forecaster.core.arrays import Bools, Floats, Ints
 from forecaster.core.step import DAYLIGHT
+from forecaster.core.target import GHI
 from forecaster.features import nanops
 from forecaster.features.nwp_view import AHEAD, BEHIND, NwpView
 from forecaster.features.table import Columns, own_name
@@ -41,6 +42,8 @@ def at_hours(view: NwpView, issue: Ints, ahead: Ints, day: tuple[Ints, Ints]) ->
     columns["variability"] = np.sqrt(nanops.mean(np.abs(np.diff(around, axis=1))))
     error = (view.past.index - view.index[:, :BEHIND]).reshape(len(own_clear), -1, 24).transpose(0, 2, 1)
     columns["same_hour_error"] = np.where(np.isnan(index), np.nan, nanops.mean(error)[issue, ahead % 24])
+    if view.past.timeline.target != GHI:
+        columns["radiation_index"] = view.radiation_index_at(issue, ahead)
     columns["index_before"] = view.index_over(issue, ahead - 3, ahead + 1)
     columns["index_after"] = view.index_over(issue, ahead, ahead + 4)
     columns |= _signs_of_clear_sky(view, issue, ahead) | _weather_around(view, issue, ahead)

@@ -33,14 +33,21 @@ class NwpView:
             said, age = self._said(runs, variables, seen_until)
             values = {name: np.where(np.isnan(values[name]), said[name], values[name]) for name in said}
             self.age = np.fmin(self.age, age)
+        timeline, hours = past.timeline, past.hour[:, None] + np.arange(-BEHIND, AHEAD)
+        target, site, starts = timeline.target, timeline.history.site, timeline.hour_edges[hours]
         self.ghi = values.pop("ghi").clip(0)
         """(issue, hour) from `BEHIND` hours before the issue time."""
-        self.weather = values
-        self.clear = past.timeline.sun.ghi_clear.astype(np.float32)[past.hour[:, None] + np.arange(-BEHIND, AHEAD)]
-        self.index = (self.ghi / np.maximum(self.clear, DAYLIGHT)).clip(0, HIGHEST_INDEX)
+        weather = {name: values[name] for name in target.weather if name in values}
+        self.watts = target.in_weather(starts, target.from_ghi(site, starts, self.ghi), weather).astype(np.float32)
+        """The same for the target."""
+        self.weather = {name: values[name][:, -_WEATHER_BEHIND - AHEAD :] for name in variables}
+        self.clear = timeline.clear_sky.astype(np.float32)[hours]
+        self.index = (self.watts / np.maximum(self.clear, DAYLIGHT)).clip(0, HIGHEST_INDEX)
 
     def _said(self, runs: Runs | None, variables: list[str], seen_until: Times) -> tuple[dict[str, Floats], Floats]:
-        reach = {"ghi": BEHIND} | dict.fromkeys(variables, _WEATHER_BEHIND)
+        reach = dict.fromkeys(variables, _WEATHER_BEHIND) | dict.fromkeys(
+            ("ghi", *self.past.timeline.target.weather), BEHIND
+        )
         values = {name: np.full((len(seen_until), back + AHEAD), np.nan, np.float32) for name, back in reach.items()}
         if runs is None:
             return values, np.full(len(seen_until), np.nan)
@@ -70,6 +77,12 @@ class NwpView:
     def weather_at(self, name: str, issue: Ints, ahead: Ints) -> Floats:
         return self.weather[name][issue, (ahead + _WEATHER_BEHIND).clip(0, _WEATHER_BEHIND + AHEAD - 1)]
 
+    def radiation_index_at(self, issue: Ints, ahead: Ints) -> Floats:
+        """Return the index of the model's own radiation, whatever the target."""
+        ahead = ahead.clip(-BEHIND, AHEAD - 1)
+        clear = self.past.timeline.sun.ghi_clear[self.past.hour[issue] + ahead]
+        return (self.ghi[issue, ahead + BEHIND] / np.maximum(clear, DAYLIGHT)).clip(0, HIGHEST_INDEX)
+
     def index_at(self, issue: Ints, ahead: Ints) -> Floats:
         return np.where(ahead < AHEAD, self.index[issue, (ahead + BEHIND).clip(0, BEHIND + AHEAD - 1)], np.nan)
 
@@ -84,7 +97,7 @@ class NwpView:
     @cached_property
     def _running_sums(self) -> list[Floats]:
         """Of the model's radiation, of the clear sky where it has any, and of the clear sky."""
-        ghi, clear = self.ghi[:, BEHIND - _WEATHER_BEHIND :], self.clear[:, BEHIND - _WEATHER_BEHIND :]
+        ghi, clear = self.watts[:, BEHIND - _WEATHER_BEHIND :], self.clear[:, BEHIND - _WEATHER_BEHIND :]
         series = (np.nan_to_num(ghi), clear * ~np.isnan(ghi), clear)
         return [np.pad(values.cumsum(axis=1, dtype=float), ((0, 0), (1, 0))) for values in series]
 

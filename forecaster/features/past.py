@@ -86,7 +86,7 @@ class Past:
 
     def fresh(self, intraday: bool) -> Bools:
         """Whether the sensor has reported lately. For totals, a daily source will do where there are no hours."""
-        in_the_dark = self._dark & ~np.isnan(nanops.latest(self.hours(self.timeline.measured(HOURS), 24)))
+        in_the_dark = self._dark & ~np.isnan(nanops.latest(self.hours(self.timeline.seen(HOURS), 24)))
         by_hours = np.where(self.has_hours, self.hours_missed <= _FRESH_DAYLIGHT_HOURS, in_the_dark)
         by_days = ~self.has_hours & self.has_days & (self.day - self.last_day <= _FRESH_DAYS)
         return by_hours if intraday else by_hours | by_days

@@ -63,6 +63,6 @@ def _begun(past: Past, step: Step) -> tuple[Floats, Floats]:
     assert step.parts
     timeline = past.timeline
     parts, shares = timeline.parts_of(step, timeline.grid(step).at(past.issued))
-    seen = timeline.measured(step.parts).as_of(parts, past.seen_until)
+    seen = timeline.so_far(step.parts).as_of(parts, past.seen_until)
     still_open = timeline.grid(step.parts).clear_sky[parts] * shares * np.isnan(seen)
     return (np.nan_to_num(seen) * shares).sum(axis=1), still_open.sum(axis=1)

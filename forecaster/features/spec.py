@@ -1,7 +1,7 @@
 """Which inputs a model reads. It is fixed at training and saved with the model."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,10 +12,12 @@ from forecaster.core.clock import DAY
 from forecaster.core.history import History, Runs
 from forecaster.core.site import Site
 from forecaster.core.step import DAYS, HOURS, MONTHS, PROVISIONAL, QUARTERS, Step
+from forecaster.core.target import GHI
 from forecaster.decomposition.settings import MemdSettings
 from forecaster.features.predictors import MOST_VARIABLES, Samples, ranked, varying
 
 _MOST_CHANNELS = 4
+_STRAY_HOURS = 2
 _LEAST_NETWORK_HOURS = 90 * 24
 
 
@@ -46,8 +48,14 @@ class FeatureSpec:
     """Whether it reads the last quarter hours."""
     left_out: list[str] = field(default_factory=list)
     """Predictors for which there was no room."""
+    peak: float = 0.0
+    """The most watts that the target was measured at, but for a stray hour or two."""
     portable: bool = True
     """Inputs go by role and solar time. Models of format 1 have False: they read the sources' names and UTC."""
+
+    def view_of(self, history: History) -> History:
+        """Return the history with its target as the model has found it to be."""
+        return history if history.target == GHI else replace(history, target=replace(history.target, peak=self.peak))
 
     def roles(self, runs: Mapping[str, Runs]) -> list[Role]:
         """Cast the site's weather models. A role whose own source has gone passes to one that has none."""
@@ -122,7 +130,16 @@ def choose_inputs(history: History, until: int) -> FeatureSpec:
     channels = min(sum("ghi" in place.hourly for place in network), _MOST_CHANNELS - 1)
     fine = [series for step in (QUARTERS, PROVISIONAL) if (series := history.measured(step))]
     quarters = any((series.available_at <= until).sum() >= QUARTERS.least_values for series in fine)
-    return FeatureSpec(hourly, daily, monthly, nwp, None, bool(network), channels, quarters, left_out)
+    return FeatureSpec(
+        hourly, daily, monthly, nwp, None, bool(network), channels, quarters, left_out, _peak(history, until)
+    )
+
+
+def _peak(history: History, until: int) -> float:
+    if history.target == GHI or (hours := history.measured(HOURS)) is None:
+        return 0.0
+    highest = np.sort(hours.value[hours.available_at <= until])[-_STRAY_HOURS - 1 :]
+    return float(highest.min()) / history.target.mean_per_watt if len(highest) else 0.0
 
 
 def _established(history: History, until: int) -> list[History]:

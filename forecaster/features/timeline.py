@@ -1,6 +1,6 @@
 """A stretch of history on a regular grid for each step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,15 +26,19 @@ class Track:
 
     value: Floats
     available_at: Times
+    stand_in: "Track | None" = None
+    """What is read where a value is not there yet, or at all."""
 
     def as_of(self, positions: Ints, times: Times) -> Floats:
         """Return (issue, position) values, NaN where they were not known at the issue's time."""
-        return np.where(self.available_at[positions] <= times[:, None], self.value[positions], np.float32(np.nan))
+        values = np.where(self.available_at[positions] <= times[:, None], self.value[positions], np.float32(np.nan))
+        return np.where(np.isnan(values), self.stand_in.as_of(positions, times), values) if self.stand_in else values
 
     def index(self, clear: Floats, least: float) -> "Track":
         """Return the clear-sky index of radiation, where the clear sky gives at least `least`."""
         index = np.where(clear >= least, self.value / np.maximum(clear, least), np.nan)
-        return Track(index.clip(0, HIGHEST_INDEX).astype(np.float32), self.available_at)
+        stand_in = self.stand_in and self.stand_in.index(clear, least)
+        return Track(index.clip(0, HIGHEST_INDEX).astype(np.float32), self.available_at, stand_in)
 
 
 def on_grid(measured: Series | None, starts: Times) -> Track:
@@ -145,6 +149,21 @@ class Timeline:
             return self._days
         return self._hours if step is HOURS else self._in_watts(step)
 
+    def seen(self, step: Step) -> Track:
+        """Return the target's hours or days as inputs, where the site's other instruments may stand in for it."""
+        if (inferred := self.history.stand_ins.get(self.target.variable)) is None:
+            return self.measured(step)
+        given = on_grid(inferred, self.hour_edges[:-1])
+        hours = Track(given.value / np.float32(self.target.mean_per_watt), given.available_at)
+        return replace(self.measured(step), stand_in=hours if step is HOURS else self._summed(hours))
+
+    def so_far(self, step: Step) -> Track:
+        """Return the hours or days that count toward a total, which those of an outage do too."""
+        if step is not HOURS or self.target.variable not in self.history.withheld:
+            return self.seen(step)
+        metered = on_grid(self.history.as_metered().measured(step), self.hour_edges[:-1])
+        return Track(metered.value.clip(0) / self.target.mean_per_watt, metered.available_at, self.seen(step))
+
     def outcomes(self, step: Step, as_of: int) -> Floats:
         """Return the target's mean watts in every period of a step; NaN where that was not known by `as_of`."""
         if step.parts is DAYS:
@@ -163,28 +182,32 @@ class Timeline:
 
     @cached_property
     def hourly_index(self) -> Track:
-        return self._hours.index(self.clear_sky, DAYLIGHT)
+        return self.seen(HOURS).index(self.clear_sky, DAYLIGHT)
 
-    @cached_property
-    def _days(self) -> Track:
-        """Days summed from the hours that had come when the day was due, or else taken from a daily source."""
-        ends, available_at = self.day_edges[1:], self._hours.available_at[self.day_hours]
+    def _summed(self, hours: Track) -> Track:
+        """Return the days, from the hours that had come when each was due."""
+        available_at = hours.available_at[self.day_hours]
         # The promptest of its hours tells the delay of whichever source was in use on that day.
         delays = np.where(
             (self.day_shares > 0) & (available_at < NEVER),
             available_at - self.hour_edges[self.day_hours] - HOUR,
             NEVER,
         )
-        due = ends + delays.min(axis=1).clip(0, NEVER // 2)
-        hours = self._hours.as_of(self.day_hours, due)
-        total = _scaled_up(hours, self.clear_sky[self.day_hours], self.day_shares, _WHOLE_DAY)
-        given, summed, measured = self._in_watts(DAYS), ~np.isnan(total), self.history.measured(HOURS)
-        waited = np.maximum(given.available_at, ends + (measured.delay if measured else 0))
-        return Track(np.where(summed, total, given.value), np.where(summed, due, waited))
+        due = self.day_edges[1:] + delays.min(axis=1).clip(0, NEVER // 2)
+        parts = hours.as_of(self.day_hours, due)
+        return Track(_scaled_up(parts, self.clear_sky[self.day_hours], self.day_shares, _WHOLE_DAY), due)
+
+    @cached_property
+    def _days(self) -> Track:
+        """Days summed from hours, or else taken from a daily source."""
+        total, given, measured = self._summed(self._hours), self._in_watts(DAYS), self.history.measured(HOURS)
+        summed = ~np.isnan(total.value)
+        waited = np.maximum(given.available_at, self.day_edges[1:] + (measured.delay if measured else 0))
+        return Track(np.where(summed, total.value, given.value), np.where(summed, total.available_at, waited))
 
     @cached_property
     def daily_index(self) -> Track:
-        return self._days.index(self.day_clear, DIM_DAY)
+        return self.seen(DAYS).index(self.day_clear, DIM_DAY)
 
     def _months(self, as_of: int) -> Floats:
         """Return the mean of each month that is over and mostly measured."""

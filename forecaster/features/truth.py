@@ -1,9 +1,12 @@
 """What happened in the periods that were forecast."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
-from forecaster.core.arrays import Bools, Floats, Times
+from forecaster.core.arrays import Bools, Floats, Ints, Times
+from forecaster.core.calendar import local_day
 from forecaster.core.clock import DAY
 from forecaster.core.history import History
 from forecaster.core.horizon import HORIZONS, Horizon
@@ -12,6 +15,8 @@ from forecaster.features.timeline import Timeline
 
 _DARK = 5.0
 _MONTH = 32 * DAY
+_FEWEST_WITHHELD, _LONGEST_LULL = 1, 4
+"""The hours that spoil a day, and the days between two spoilt ones that are taken to be so too; judgements."""
 
 
 def observed_watts(history: History, horizon: Horizon, start: Times, as_of: int) -> Floats:
@@ -23,7 +28,24 @@ def observed_watts(history: History, horizon: Horizon, start: Times, as_of: int)
     if near.any():
         timeline = Timeline(history, int(start[near].min()), int(start[near].max()))
         watts[near] = timeline.outcomes(horizon.step, as_of)[timeline.grid(horizon.step).at(start[near])]
+    if horizon.step.seconds <= DAY and len(spoilt := _spoilt_days(history, as_of)):
+        watts[np.isin(local_day(start, history.site.timezone), spoilt)] = np.nan
     return watts
+
+
+def _spoilt_days(history: History, as_of: int) -> Ints:
+    """Return the local days on which a meter's hours were withheld, and the few between two such days.
+
+    Curtailment shows only in bright hours, so what is left of those days would teach that the plant is dim.
+    """
+    withheld = history.withheld.get(history.target.variable)
+    starts = [hours.start[hours.available_at <= as_of] for hours in withheld.hours.values()] if withheld else []
+    if not starts:
+        return np.empty(0, np.int64)
+    days, counts = np.unique(local_day(np.concatenate(starts), history.site.timezone), return_counts=True)
+    days = days[counts >= _FEWEST_WITHHELD]
+    gaps = [np.arange(first, last) for first, last in pairwise(days) if last - first <= _LONGEST_LULL]
+    return np.unique(np.concatenate([days, *gaps]))
 
 
 def available_from(history: History, horizon: Horizon, start: Times) -> Times:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import structlog
 
 from forecaster.config.settings import SiteSettings
 from forecaster.core.clock import DAY, HINDSIGHT, HOUR
@@ -14,6 +15,8 @@ from forecaster.core.step import DAYS, HOURS
 from forecaster.core.target import GHI, Target
 from forecaster.ingest.quality.entries import Entries, Flag, unpack
 from forecaster.ingest.quality.sensors import Choice, Sensor, choose
+from forecaster.plant import instruments
+from forecaster.plant.target import Power
 from forecaster.store import nwp, observations, source_state
 from forecaster.store.database import Store
 from forecaster.store.observations import Key
@@ -37,10 +40,12 @@ def load_history(
     Values are means in pvlib's units, each with the time from which a forecast may use it. Delays, the order of
     sources and the quality settings are applied here, so they need no new ingest. Whatever forecasts or trains
     passes `schedule.issue_after`: a row that has ended by an issue time counts if it is due when the issue is made.
+    A site with a plant gets some months more, by which its meter is judged.
     """
     since, until = -HINDSIGHT if since is None else since, HINDSIGHT if until is None else until
+    meter = Power.of(site)
     with store.snapshot():
-        series = _series(store, site, since, until, issue_after)
+        series = _series(store, site, since - (instruments.MEMORY if meter else 0), until, issue_after)
         others = tuple(
             History(replace(place.site, name=name), dict(_series(store, place, since, until, issue_after, HOUR)))
             for name, place in site.stations.items()
@@ -60,7 +65,14 @@ def load_history(
     models = {name: found for name, found in runs.items() if found}
     has_hours = target.variable in series[HOURS.name] or any("ghi" in found.values for found in models.values())
     daily_only = has_days and not (had_hours or has_hours)
-    return History(site.site, dict(series), models, daily_only, target, others, site.step)
+    history = History(site.site, dict(series), models, daily_only, target, others, site.step)
+    try:
+        return instruments.read_together(history, meter) if meter else history
+    except Exception:
+        if target != GHI:
+            raise
+        structlog.get_logger().exception("the plant model failed, so radiation goes without it", site=site.name)
+        return history
 
 
 def _series(
@@ -72,7 +84,7 @@ def _series(
         first = choice.start[choice.end > since].min(initial=HINDSIGHT)
         own = slice(*whole.start.searchsorted([first, until]))
         if len(whole.start[own]):
-            series[step][variable] = Series(whole.start[own], whole.value[own], whole.available_at[own], whole.delay)
+            series[step][variable] = whole.take(own)
     return series
 
 

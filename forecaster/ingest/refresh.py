@@ -9,7 +9,7 @@ from forecaster.core.progress import Progress, silent
 from forecaster.ingest.read import IngestReport, ingest
 from forecaster.publish.queue import queue_observed
 from forecaster.store.database import Store
-from forecaster.targets import targets_of
+from forecaster.targets import live_targets
 
 Read = Callable[[Store, SiteSettings, int, Progress], IngestReport]
 
@@ -51,5 +51,5 @@ def queue_observations(
 
     since = max(since, until - config.influxdb.observed_history)
     history = load_history(store, site, since - _REST_OF_DAY, until + _REST_OF_DAY, neighbours=False)
-    for target in targets_of(site):
+    for target in live_targets(store, site):
         queue_observed(store, site.name, observed_periods(replace(history, target=target), since, until, now), target)

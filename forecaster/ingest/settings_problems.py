@@ -10,6 +10,7 @@ from forecaster.config.sources.base import SourceSettings
 from forecaster.core.clock import DAY, HOUR, MINUTE
 from forecaster.core.step import HOURS
 from forecaster.plant.limits import limits_of
+from forecaster.plant.target import PlaneOfArray
 from forecaster.store.findings import Finding
 from forecaster.store.source_versions import RUNS
 from forecaster.targets import targets_of
@@ -44,7 +45,7 @@ def _finding(key: str, message: str) -> Finding:
 
 
 def _nothing_to_go_on(site: SiteSettings, given: Mapping[str, Gives]) -> Iterator[Finding]:
-    wanted = [target.variable for target in targets_of(site)]
+    wanted = [target.variable for target in targets_of(site)] + [PlaneOfArray.variable] * bool(site.plant)
     variables = sorted({name for gives in given.values() for name in gives.steps})
     if not set(wanted) & set(variables):
         yield _finding(

@@ -10,7 +10,7 @@ from forecaster.lifecycle import provenance
 from forecaster.store import findings, registry, requests, verification
 from forecaster.store.database import Store
 from forecaster.store.requests import Cause, Request
-from forecaster.targets import targets_of
+from forecaster.targets import live_targets
 
 
 def due(store: Store, config: Config, site: SiteSettings, now: int, target: Target = GHI) -> Cause | None:
@@ -78,7 +78,7 @@ def request_if_due(store: Store, config: Config, site: SiteSettings, now: int) -
     """Queue a request for each target that is due one, and return the first's id."""
     ids = [
         requests.submit(store, target.key(site.name), cause, config.retrain.effort, now)
-        for target in targets_of(site)
+        for target in live_targets(store, site)
         if (cause := due(store, config, site, now, target))
     ]
     return ids[0] if ids else None

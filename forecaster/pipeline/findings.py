@@ -14,7 +14,7 @@ from forecaster.store.database import Store
 from forecaster.store.findings import Finding
 from forecaster.store.source_state import ISSUES_REMEMBERED
 from forecaster.store.source_versions import SourceVersion
-from forecaster.targets import targets_of
+from forecaster.targets import live_targets
 
 
 def standing_findings(store: Store, config: Config, site: SiteSettings) -> list[Finding]:
@@ -39,7 +39,11 @@ def standing_findings(store: Store, config: Config, site: SiteSettings) -> list[
         *settings_problems(config, site, given),
         *_sources(store, config, site, in_use),
         *_left_under_other_names(store, config, site, [v for v in versions if v.source not in names]),
-        *(finding for target in targets_of(site) for finding in _model(store, config, site, target.key(site.name))),
+        *(
+            finding
+            for target in live_targets(store, site)
+            for finding in _model(store, config, site, target.key(site.name))
+        ),
     ]
 
 

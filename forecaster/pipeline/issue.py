@@ -22,12 +22,15 @@ from forecaster.ingest.late import lateness
 from forecaster.lifecycle import provenance
 from forecaster.lifecycle.champion import Champions
 from forecaster.models.registry import REFERENCES
+from forecaster.plant.agreement import Bounds, bounds
+from forecaster.plant.faults import standing_fault
 from forecaster.plant.power import PREFIX, power_forecasts
+from forecaster.plant.target import Power
 from forecaster.publish.queue import queue_forecasts
 from forecaster.store import findings, forecasts, source_state
 from forecaster.store.database import Store
 from forecaster.store.findings import Finding
-from forecaster.targets import targets_of
+from forecaster.targets import live_targets
 
 log = structlog.get_logger()
 
@@ -55,7 +58,7 @@ def issue(
     first, so that no other target's fault holds it back, and its table is returned.
     """
     issues, hour, mark = [], hour_mark(at), site.mark(at)
-    for target in targets_of(site):
+    for target in live_targets(store, site):
         if hour < mark and not forecasts.is_issued(store, target.key(site.name), hour):
             _issue(store, config, site, target, hour, champions, present)
         issues.append(_issue(store, config, site, target, mark, champions, present))
@@ -83,13 +86,18 @@ def _issue(
     tracker = tracker if in_order else Tracker()
     ended = forecasts.pending(store, key, now) if in_order and tracker.is_due(now) else None
     faults: list[Finding] = []
+    allowed = (
+        None
+        if target == GHI
+        else bounds(history, forecasts.load(store, site.name, issued=(hour_mark(now), hour_mark(now))))
+    )
 
     def attempt(model: Model) -> _Forecast:
-        return _forecast(model, history, now, opens_day, tracker, None if faults else ended)
+        return _forecast(model, history, now, opens_day, tracker, None if faults else ended, allowed)
 
     table, tracker, settled = _descend(champions.rungs(store, site, target), site, now, attempt, faults)
     in_order = in_order and not faults
-    power, plant_faults = _power(site, table) if target == GHI else (None, [])
+    power, plant_faults = _power(store, site, table) if target == GHI else (None, _meter_faults(history, now))
     late = lateness(store, site, now, site.step.seconds, config.schedule.issue_after) if target == GHI else {}
     for source in (source for source, is_late in late.items() if is_late):
         log.warning("issuing without the newest rows, which are due", site=site.name, source=source, issued=iso(now))
@@ -139,13 +147,23 @@ def _descend(
     return attempt(Model(site.site))
 
 
-def _power(site: SiteSettings, table: pd.DataFrame) -> tuple[pd.DataFrame | None, list[Finding]]:
-    """Return the plant's output, or why there is none. That must not cost the radiation forecast."""
+def _power(store: Store, site: SiteSettings, table: pd.DataFrame) -> tuple[pd.DataFrame | None, list[Finding]]:
+    """Return the output of a plant with no meter, or why there is none. That must not cost the radiation forecast."""
+    if not site.plant or any(isinstance(target, Power) for target in live_targets(store, site)):
+        return None, []
     try:
-        return power_forecasts(site, table) if site.plant else None, []
+        return power_forecasts(site, table), []
     except Exception as error:
         log.exception("the plant model failed, so no power is issued", site=site.name)
         return None, [Finding("plant", "job", f"the plant model failed, so the last issue has no power: {error!r}")]
+
+
+def _meter_faults(history: History, now: int) -> list[Finding]:
+    if (fault := standing_fault(history, now)) is None:
+        return []
+    kind, since = fault
+    cure = "the forecast is of a sound plant until `[[sites.plant.limits]]` says otherwise"
+    return [Finding(f"{kind} {since}", "data", f"the meter has shown {kind} since {iso(since)}: {cure}")]
 
 
 def _opens_day(store: Store, site: SiteSettings, key: str, hour: int) -> bool:
@@ -155,11 +173,17 @@ def _opens_day(store: Store, site: SiteSettings, key: str, hour: int) -> bool:
 
 
 def _forecast(
-    model: Model, history: History, now: int, opens_day: bool, tracker: Tracker, ended: pd.DataFrame | None
+    model: Model,
+    history: History,
+    now: int,
+    opens_day: bool,
+    tracker: Tracker,
+    ended: pd.DataFrame | None,
+    allowed: Bounds | None,
 ) -> _Forecast:
     tracker = replace(tracker)
     tracker.follow(model.version)
     settled = None if ended is None else ended[tracker.learn(ended, history, now, model.validation_days)]
     issued = np.array([now])
     drafts = draft(model, history, issued, issued if opens_day else issued[:0])
-    return finish(model, history, drafts, tracker.corrections).reset_index(drop=True), tracker, settled
+    return finish(model, history, drafts, tracker.corrections, allowed).reset_index(drop=True), tracker, settled

@@ -23,7 +23,7 @@ from forecaster.store import (
 )
 from forecaster.store.database import Store
 from forecaster.store.findings import Topic
-from forecaster.targets import targets_of
+from forecaster.targets import live_targets
 
 OVERDUE = HOUR
 """How late the next issue may be before the last is stale."""
@@ -160,7 +160,7 @@ def _model_problems(store: Store, site: SiteSettings, status: SiteStatus, now: i
         if entry.fault is None:
             break
         yield Problem("model", f"model {entry.version} is passed over: {entry.fault}")
-    keys = [target.key(site.name) for target in targets_of(site)]
+    keys = [target.key(site.name) for target in live_targets(store, site)]
     faults = [fault for key in keys for part in ("model", "plant") for fault in findings.standing(store, key, part)]
     yield from (Problem(fault.topic, fault.message) for fault in faults)
     if (

@@ -19,7 +19,7 @@ from forecaster.publish.queue import queue_scores
 from forecaster.store import findings, forecasts, outbox, registry, verification
 from forecaster.store.database import Store
 from forecaster.store.findings import Finding
-from forecaster.targets import targets_of
+from forecaster.targets import live_targets, targets_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +39,7 @@ def verify(store: Store, config: Config, site: SiteSettings, now: int) -> bool:
     # Pruning frees space, so on a full disk it must not wait behind what needs some.
     prune(store, config, site, now)
     # Radiation last: its record says that the day's work is done.
-    for target in reversed(targets_of(site)):
+    for target in reversed(live_targets(store, site)):
         _assess(store, config, site, target, now)
     return True
 

@@ -20,6 +20,7 @@ class Periods(NamedTuple):
 
 def observed_periods(history: History, since: int, until: int, now: int | None) -> dict[str, Periods]:
     """Return, for each step up to a day, the periods that touch `since` to `until` and are over by `now`."""
+    history = history.as_metered()
     timeline, found = Timeline(history, since, until), {}
     for horizon in horizons_at(history.resolution):
         step, per_watt = horizon.step, history.target.per_watt(horizon)

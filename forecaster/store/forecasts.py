@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 from forecaster.core.clock import DAY, hour_mark
@@ -24,7 +25,8 @@ _PLAIN = ("site", "horizon", "method", "model", *_WHOLE, *_REAL)
 
 def save(store: Store, table: pd.DataFrame, target: Target = GHI) -> None:
     """Add an issue. One that is already there is an error: what was issued stands."""
-    packed = (table[list(QUANTILES)].to_numpy() * 1000).round().astype("<i4")
+    packed = (table[list(QUANTILES)].to_numpy() * 1000).round()
+    packed = packed.astype("<i4" if packed.max(initial=0) < 2**31 else "<i8")
     plain = [map(target.key, table[name]) if name == "site" else table[name].tolist() for name in _PLAIN]
     values = zip(*plain, (row.tobytes() for row in packed), (table["cell"] >= 0).tolist(), strict=True)
     with store.transaction():
@@ -95,7 +97,10 @@ def _select(store: Store, clause: str, values: Sequence[Any]) -> pd.DataFrame:
         name: np.array(column, np.int64 if name in _WHOLE else float if name in _REAL else object)
         for name, column in zip(_PLAIN, plain, strict=True)
     }
-    quantiles = np.frombuffer(b"".join(packed), "<i4").reshape(-1, len(QUANTILES)) / 1000
+    quantiles, sizes = np.empty((len(rows), len(QUANTILES))), np.fromiter(map(len, packed), int) // len(QUANTILES)
+    for size in np.unique(sizes):
+        joined = b"".join(compress(packed, sizes == size))
+        quantiles[sizes == size] = np.frombuffer(joined, f"<i{size}").reshape(-1, len(QUANTILES)) / 1000
     columns |= dict(zip(QUANTILES, quantiles.T, strict=True))
     columns["lead"] = np.zeros(len(rows), np.int64)
     for name, horizon in HORIZONS.items():

@@ -14,6 +14,8 @@ from forecaster.core.forecast import QUANTILES
 from forecaster.core.history import History
 from forecaster.core.horizon import Horizon
 from forecaster.core.step import DAYS, HOURS, MONTHS
+from forecaster.core.target import GHI
+from forecaster.features.timeline import Timeline
 from forecaster.features.truth import available_from, observed_watts
 from forecaster.scores.probabilistic import crps
 from forecaster.scores.references import Cliper, ch_peen, persistence
@@ -75,6 +77,9 @@ def _record(history: History, horizon: Horizon, starts: Times) -> _Record:
     start = edges[:-1]
     watts = observed_watts(history, horizon, start, HINDSIGHT).astype(float)
     clear = sun.over(history.site, start, edges[1:]).ghi_clear
+    if history.target != GHI:
+        grid = Timeline(history, int(start[0]), int(start[-1])).grid(step)
+        clear = grid.clear_sky[grid.at(start)]
     slot: Ints
     if step.intraday:
         counts = (

@@ -33,3 +33,5 @@ class Evidence:
     """The model's account of whom it chose: horizon, leads, inputs, member, weight, loss and reason."""
     notes: Sequence[str] = ()
     """Shown at the top."""
+    power: "Evidence | None" = None
+    """The same for the meter, at a site that has one."""

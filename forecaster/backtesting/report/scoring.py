@@ -13,7 +13,6 @@ from forecaster.core.arrays import Floats
 from forecaster.core.clock import iso
 from forecaster.core.forecast import LEVELS, QUANTILES
 from forecaster.core.horizon import HORIZONS, Horizon
-from forecaster.core.target import GHI
 from forecaster.scores import point, probabilistic
 from forecaster.scores.significance import diebold_mariano
 
@@ -103,10 +102,10 @@ def _group_scores(cases: Cases) -> Scores:
     }
 
 
-def _horizon_scores(horizon: Horizon, methods: pd.Series, cases: Cases) -> Scores:
+def _horizon_scores(horizon: Horizon, unit: str, methods: pd.Series, cases: Cases) -> Scores:
     group = horizon.lead_group(cases.rows["step"].to_numpy())
     return {
-        "unit": GHI.unit(horizon),
+        "unit": unit,
         "rows": len(methods),
         "scored": len(cases.rows),
         "references_in_hindsight": cases.hindsight,
@@ -131,7 +130,12 @@ def score(evidence: Evidence, cases: Mapping[str, Cases]) -> Scores:
     table = evidence.forecasts
     issues = np.unique(table["issued"])
     horizons = {
-        name: _horizon_scores(HORIZONS[name], table["method"][table["horizon"] == name], its_cases)
+        name: _horizon_scores(
+            HORIZONS[name],
+            evidence.history.target.unit(HORIZONS[name]),
+            table["method"][table["horizon"] == name],
+            its_cases,
+        )
         for name, its_cases in cases.items()
     }
     return _strict(

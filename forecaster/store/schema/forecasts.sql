@@ -6,7 +6,7 @@ CREATE TABLE forecasts (
     start INTEGER NOT NULL,
     end INTEGER NOT NULL,
     mean REAL NOT NULL,
-    quantiles BLOB NOT NULL, -- little-endian int32, in thousandths
+    quantiles BLOB NOT NULL, -- little-endian thousandths: int32, or int64 for the kWh of a large plant
     method TEXT NOT NULL,
     model TEXT NOT NULL,
     clear_sky REAL NOT NULL,
