@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
-Quantity = Literal["irradiance", "temperature", "share", "speed", "angle", "pressure", "depth"]
+Quantity = Literal["irradiance", "temperature", "share", "speed", "angle", "pressure", "depth", "power", "energy"]
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Unit:
     scale: float = 1.0
     offset: float = 0.0
     total: bool = False
-    """Energy over an interval, which `scale` turns into J/m² and the interval's seconds into W/m²."""
+    """Energy over an interval, which `scale` turns into J/m² or kJ, and the interval's seconds into W/m² or kW."""
 
 
 def fold(text: str) -> str:
@@ -67,6 +67,12 @@ _SPELLINGS: tuple[tuple[Unit, str], ...] = (
     (Unit("mmHg", "pressure", 133.322387), "torr"),
     (Unit("mm", "depth"), "kg/m2"),
     (Unit("in", "depth", 25.4), "inch inches"),
+    (Unit("W", "power", 1e-3), ""),
+    (Unit("kW", "power"), "kWac"),
+    (Unit("MW", "power", 1e3), "MWac"),
+    (Unit("Wh", "power", 3.6, total=True), ""),
+    (Unit("kWh", "power", 3600.0, total=True), ""),
+    (Unit("MWh", "power", 3.6e6, total=True), ""),
 )
 _UNITS = {_key(spelling): unit for unit, others in _SPELLINGS for spelling in (unit.name, *others.split())}
 
@@ -82,5 +88,12 @@ def find_unit(text: str) -> Unit | None:
     return None
 
 
+def measuring(quantity: Quantity, unit: Unit) -> Unit | None:
+    """Return a unit as one of that quantity, if it can be. A counter's kWh are a reading, and no interval's total."""
+    if (quantity, unit.quantity, unit.total) == ("energy", "power", True):
+        return Unit(unit.name, quantity, unit.scale / 3600)
+    return unit if unit.quantity == quantity else None
+
+
 def units_of(quantity: Quantity) -> list[str]:
-    return [unit.name for unit, _ in _SPELLINGS if unit.quantity == quantity]
+    return [unit.name for unit, _ in _SPELLINGS if measuring(quantity, unit)]

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 from forecaster.core.errors import InputError
-from forecaster.core.units import Quantity, Unit, find_unit, units_of
+from forecaster.core.units import Quantity, Unit, find_unit, measuring, units_of
 
 if TYPE_CHECKING:
     from forecaster.core.arrays import Floats, Times
@@ -64,10 +64,17 @@ VARIABLES: dict[str, Variable] = {variable.name: variable for variable in (
     Variable("cloud_cover", "%", "share", 0, 100, "total cloud cover, cloudcover, tcc, tcdc"),
     Variable("precipitation", "mm", "depth", 0, 2000,
              "precip, rain, rainfall, interval rain, niederschlag, precipitacao total", "sum"),
+    Variable("ac_power", "kW", "power", -1e8, 1e8,
+             "power ac, pac, ac output, plant power, plant output, pv generation, solar generation, metered power"),
+    Variable("energy_counter", "kWh", "energy", -1e15, 1e15, "energy counter"),
 )}
 # fmt: on
 
 RADIATION = tuple(name for name, variable in VARIABLES.items() if variable.quantity == "irradiance")
+METER = ("ac_power", "energy_counter")
+"""A plant's output, and a register from which ingest works that out."""
+SUNLIT = (*RADIATION, "ac_power")
+"""What follows the sun within a row."""
 
 
 def averaging(name: str) -> Averaging:
@@ -75,11 +82,15 @@ def averaging(name: str) -> Averaging:
 
 
 def unit_for(name: str, text: str) -> Unit:
-    """Return the unit that `text` spells, which must be one that the known variable `name` can have."""
-    quantity, unit = VARIABLES[name].quantity, find_unit(text)
-    if unit is None or unit.quantity != quantity:
+    """Return the unit that `text` spells, which must be one that the known variable `name` can have.
+
+    A minus before a meter's unit says that it counts generation as negative.
+    """
+    quantity, spelled = VARIABLES[name].quantity, text.strip().lstrip("-−–")
+    found = find_unit(spelled if name in METER else text)
+    if (unit := found and measuring(quantity, found)) is None:
         raise InputError(f"{text!r} is not a unit of {name}: use one of {', '.join(units_of(quantity))}")
-    return unit
+    return replace(unit, name=f"-{unit.name}", scale=-unit.scale) if name in METER and spelled != text.strip() else unit
 
 
 def convert(name: str, values: Floats, unit: str | Unit, seconds: Times | int | None = None) -> Floats:

@@ -16,7 +16,7 @@ from forecaster.core.history import History, Runs
 from forecaster.core.horizon import Horizon
 from forecaster.core.step import DAYS, DIM_DAY, HOURS, MONTHS
 from forecaster.core.target import GHI
-from forecaster.core.variables import RADIATION, averaging
+from forecaster.core.variables import RADIATION, SUNLIT, averaging
 from forecaster.features import nanops
 from forecaster.features.build import YEAR
 from forecaster.features.periods import DARK
@@ -40,7 +40,7 @@ def from_radiation(name: str) -> bool:
 
     Such a variable gives the answer away in training, and is wrong or missing just when the pyranometer is.
     """
-    return name in RADIATION or bool(_FROM_RADIATION.search(name))
+    return name in SUNLIT or bool(_FROM_RADIATION.search(name))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.clock import DAY
 from forecaster.core.horizon import Horizon
-from forecaster.core.variables import VARIABLES
+from forecaster.core.variables import METER, VARIABLES
 
 Columns = dict[str, Any]
 """Named arrays of equal length, NaN where a value is missing."""
@@ -174,4 +174,5 @@ def stack(columns: Columns) -> Floats:
 
 def own_name(variable: str) -> str:
     """Mark an operator's own variable, so that it cannot take the name of a built-in input."""
-    return variable if variable in VARIABLES else f"[{variable}]"
+    # Stored models know a meter's column by the name that it had as an operator's own.
+    return variable if variable in VARIABLES and variable not in METER else f"[{variable}]"

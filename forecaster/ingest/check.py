@@ -18,6 +18,7 @@ from forecaster.config.training import TrainingSettings
 from forecaster.core.clock import DAY, iso
 from forecaster.core.errors import ForecasterError
 from forecaster.core.step import DAYS, HOURS, MONTHS
+from forecaster.ingest.counter import with_power
 from forecaster.ingest.next_step import next_step
 from forecaster.ingest.periods import LONGEST_HOURLY_ROW
 from forecaster.ingest.quality import sun_check
@@ -137,7 +138,7 @@ def _check_source(
     yield from (Result("warning", subject, note) for note in notes)
     if frames:
         frame = pd.concat(frames, ignore_index=True)
-        given[settings.id] = gives = _gives(frame)
+        given[settings.id] = gives = _gives(with_power(frame))
         yield from _describe(site, settings, subject, frame, gives, now)
     elif not failures:
         yield Result("warning", subject, "has no rows yet")
@@ -172,5 +173,5 @@ def _describe(
         cure = "check `timezone` and the logger's clock"
         yield Result("warning", subject, f"{ahead:,} rows lie in the future: {cure}", misleads=True)
     read_as = local.read_as(settings) if isinstance(settings, GridFileSettings) else settings
-    for finding in sun_check.check(frame, site.site, read_as):
+    for finding in sun_check.check(sun_check.of_site(frame, site), site.site, read_as):
         yield Result("warning", subject, f"{finding.problem}: {finding.cure}", misleads=True)

@@ -13,6 +13,7 @@ from forecaster.core.progress import Progress
 from forecaster.core.site import Site
 from forecaster.core.step import HOURS, PROVISIONAL, QUARTERS, Step
 from forecaster.ingest import periods
+from forecaster.ingest.counter import counted
 from forecaster.ingest.quality import checks
 from forecaster.ingest.quality.entries import ENTRY, Entries, unpack
 from forecaster.ingest.rows import OBSERVED, Table, by_block, load_rows
@@ -75,7 +76,7 @@ def _derive_batch(store: Store, site: Site, version: int, pending: dict[int, int
     times = rows.time
     inside = (times >= first * BLOCK) & (times < (last + 1) * BLOCK)
     runs = periods.model_runs(site, rows[inside & (rows.run_time != OBSERVED)])
-    updates, changed = _observed(store, site, version, rows[rows.run_time == OBSERVED], first, last)
+    updates, changed = _observed(store, site, version, counted(rows[rows.run_time == OBSERVED]), first, last)
     in_block, runs_in_block = dict(by_block(times)), dict(by_block(runs.run_time))
     nothing = np.empty(0, np.int64)
     with store.transaction():

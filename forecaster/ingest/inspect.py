@@ -11,7 +11,7 @@ import pandas as pd
 from forecaster.config.sources.tables import TIME_COLUMNS
 from forecaster.core.clock import DAY, HOUR, MINUTE, iso
 from forecaster.core.site import Site
-from forecaster.core.variables import VARIABLES, averaging
+from forecaster.core.variables import METER, VARIABLES, averaging
 from forecaster.sources.base import Rows
 from forecaster.sources.hints import Hints
 from forecaster.sources.recognise import Found
@@ -102,15 +102,19 @@ class Sun(NamedTuple):
 
 def sun(found: Found, frame: pd.DataFrame, hints: Hints) -> Sun:
     place = found.place if hints.latitude is None or hints.longitude is None else (hints.latitude, hints.longitude)
-    if "ghi" not in frame or frame["ghi"].isna().all():
-        return Sun(["not checked: there is no ghi"])
+    if not any(name in frame and frame[name].notna().any() for name in ("ghi", "poa_global", *METER)):
+        return Sun(["not checked: there is no ghi, tilted sensor or meter"])
     if place is None:
         return Sun(["not checked: give --latitude and --longitude"])
-    from forecaster.ingest.quality.sun_check import check, verdict
+    from forecaster.ingest.quality.sun_check import check, checked_variable, verdict
 
     site, lines = Site("inspected", *place, 0, hints.timezone or "UTC"), []
     for finding in check(frame, site, found.read_as):
-        options = f" (with inspect: {shlex.join(_options(finding.tried, site))})" if finding.tried else ""
+        options = (
+            f" (with inspect: {shlex.join(_options(finding.tried, site, checked_variable(frame)))})"
+            if finding.tried
+            else ""
+        )
         lines.append(f"{finding.problem}: {finding.cure}{options}")
     if lines:
         return Sun(lines, False)
@@ -118,13 +122,13 @@ def sun(found: Found, frame: pd.DataFrame, hints: Hints) -> Sun:
     return Sun([said], None if said.startswith("not checked") else True)
 
 
-def _options(cure: "Cure", site: Site) -> Iterator[str]:
+def _options(cure: "Cure", site: Site, variable: str | None) -> Iterator[str]:
     """Yield what to add to the command. Of an option that is given twice, the last counts."""
     if cure.latitude or cure.longitude:
         yield f"--latitude={cure.latitude or site.latitude:g}"
         yield f"--longitude={cure.longitude or site.longitude:g}"
     if cure.unit:
-        yield from ("--set", f"units.ghi={cure.unit.name.replace('²', '2')}")
+        yield from ("--set", f"units.{variable}={cure.unit.name.replace('²', '2')}")
     if cure.zone:
         # Unlike --timezone, this also overrides a zone that the file's heading or format gives.
         yield from ("--set", f"timezone={cure.zone}")

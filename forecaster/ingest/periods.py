@@ -8,7 +8,7 @@ from forecaster.core.clock import DAY, HOUR, MINUTE
 from forecaster.core.history import Runs
 from forecaster.core.site import Site
 from forecaster.core.step import DAYS, MONTHS, QUARTERS
-from forecaster.core.variables import RADIATION, VARIABLES, averaging
+from forecaster.core.variables import SUNLIT, VARIABLES, averaging
 from forecaster.ingest import regrid
 from forecaster.ingest.quality.entries import Entries, Flag, make_entries
 from forecaster.ingest.rows import Table
@@ -21,8 +21,8 @@ _MONTH = (27 * DAY, 32 * DAY)
 
 
 def _enough(variable: str) -> float:
-    """Weather changes slowly, so any sample will do for an hour; radiation and rain do not."""
-    return 0.9 if averaging(variable) == "sum" else 0.6 if variable in RADIATION else 0.0
+    """Weather changes slowly, so any sample will do for an hour; radiation, power and rain do not."""
+    return 0.9 if averaging(variable) == "sum" else 0.6 if variable in SUNLIT else 0.0
 
 
 def _possible(variable: str, value: Floats) -> Bools:

@@ -1,6 +1,6 @@
 """Cut rows of any step into UTC hours, or parts of them.
 
-Radiation follows the clear sky within a row, and keeps the row's energy.
+Radiation and a plant's power follow the clear sky within a row, and keep the row's energy.
 """
 
 from dataclasses import dataclass, fields
@@ -12,11 +12,13 @@ from forecaster.core import sun
 from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.clock import HOUR
 from forecaster.core.site import Site
-from forecaster.core.variables import RADIATION, averaging
+from forecaster.core.variables import RADIATION, SUNLIT, averaging
 
 _QUARTER = HOUR // 4
 _LEVELS_PER_WATT = 64
 _MOST_CLEAR_SKY_INDEX = 2.0
+_MOST_GAIN = 2.0
+"""A little more than a period with just enough rows can need."""
 _STEPS_IN_A_RUN = 2**28
 
 
@@ -101,7 +103,7 @@ def start_of(key: Ints, step: int = HOUR) -> Times:
 
 
 def shape_for(site: Site, variable: str, start: Times, end: Times) -> Shape | None:
-    return Shape(site, int(start.min()), int(end.max()), variable) if variable in RADIATION else None
+    return Shape(site, int(start.min()), int(end.max()), variable) if variable in SUNLIT else None
 
 
 def cut(spans: Spans, variable: str, shape: Shape | None, step: int = HOUR) -> Pieces:
@@ -173,7 +175,11 @@ def combine(pieces: Pieces, variable: str, shape: Shape | None, step: int = HOUR
     if shape:
         start = start_of(pieces.key[first], step)
         whole, reference = shape.mean(start, start + step), mean(pieces.clear)
-        value = value + np.clip(value / reference, 0, _MOST_CLEAR_SKY_INDEX) * (whole - reference)
+        if variable in RADIATION:
+            value = value + np.clip(value / reference, 0, _MOST_CLEAR_SKY_INDEX) * (whole - reference)
+        else:
+            # The plant's size is not known here, so it is the gain that is held in at dawn.
+            value = np.where(value > 0, value * np.minimum(whole / reference, _MOST_GAIN), value)
         coverage = coverage * mean(shape.mean(pieces.start, pieces.end)) / whole
     return Means(pieces.key[first], value, coverage)
 

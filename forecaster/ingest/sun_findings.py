@@ -2,12 +2,10 @@
 
 import re
 
-import numpy as np
 import pandas as pd
 import structlog
 
 from forecaster.config.settings import SiteSettings
-from forecaster.core.clock import HINDSIGHT
 from forecaster.ingest.quality import sun_check
 from forecaster.ingest.rows import load_rows
 from forecaster.store import source_state
@@ -26,17 +24,13 @@ def sun_findings(store: Store, site: SiteSettings, source: str, version: int, no
     frames = []
     for block in range(last - _BLOCKS, last + 1):
         rows = load_rows(store, version, block, block)
-        if "ghi" in rows.values:
-            frames.append(pd.DataFrame({"start": rows.start, "end": rows.end, "ghi": rows.values["ghi"]}))
+        if values := {name: rows.values[name] for name in sun_check.CHECKED if name in rows.values}:
+            frames.append(pd.DataFrame({"start": rows.start, "end": rows.end, **values}))
     if not frames:
         return []
-    frame = pd.concat(frames)
-    excluded = np.zeros(len(frame), bool)
-    for period in site.quality.exclude:
-        if period.covers(source, "ghi"):
-            excluded |= ((frame["end"] > period.since) & (frame["start"] < (period.until or HINDSIGHT))).to_numpy()
+    frame = sun_check.without_exclusions(sun_check.of_site(pd.concat(frames, ignore_index=True), site), site, source)
     found = []
-    for finding in sun_check.check(frame[~excluded], site.site):
+    for finding in sun_check.check(frame, site.site):
         log.warning(
             "the data and the sun disagree", site=site.name, source=source, problem=finding.problem, cure=finding.cure
         )

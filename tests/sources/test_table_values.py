@@ -28,7 +28,7 @@ def hours(*cells, separator=","):
         ("Solar Radiation (max) [W/m2]", None, "W/m²"),
         ("Clearsky GHI", None, None),
         ("Net Radiation", None, None),
-        ("Solar Energy (kWh)", None, None),
+        ("Solar Energy (kWh)", None, "kWh"),
         ("Module Temperature", None, None),
         ("Inverter 1, Temp", None, None),
         ("Wdir_Std", None, None),

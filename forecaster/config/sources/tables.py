@@ -51,7 +51,8 @@ class TableFileSettings(SourceSettings):
     """The only columns to read: the heading of each variable, like { ghi = "Pyranometer 2" }, or a list like
     ["ghi", "temp_air"]. Default: every numeric column."""
     units: dict[str, str] = Field(default_factory=dict)
-    """The unit of a variable, like { ghi = "kJ/m²", temp_air = "0.1 °C" }. Default: what the header says."""
+    """The unit of a variable, like { ghi = "kJ/m²", temp_air = "0.1 °C" }. Default: what the header says. A meter that
+    counts generation as negative has a minus, like { ac_power = "-kW" }."""
     where: dict[str, str | int | float] = Field(default_factory=dict)
     """Read only the rows with these values, like { "Station Name" = "Oak Street" }."""
     missing: Annotated[tuple[str | float, ...], BeforeValidator(_listed)] = ()

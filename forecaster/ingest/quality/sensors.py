@@ -11,7 +11,7 @@ from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.history import Series
 from forecaster.core.site import Site
 from forecaster.core.step import Step
-from forecaster.core.variables import RADIATION
+from forecaster.core.variables import RADIATION, SUNLIT
 from forecaster.ingest.quality.entries import Entries, Flag
 
 _NEVER = np.iinfo(np.int64).max
@@ -39,7 +39,7 @@ class Choice:
 
 def choose(site: Site, quality: QualitySettings, step: Step, variable: str, sensors: Sequence[Sensor]) -> Choice:
     """Take the first usable value to come, where a source's turn comes only once those before it were due."""
-    if variable in RADIATION:
+    if variable in SUNLIT:
         sensors = sorted(sensors, key=lambda sensor: sensor.source.backup)
     start, end = sensors[0].entries["start"], sensors[0].entries["end"]
     if len(sensors) > 1:

@@ -72,7 +72,7 @@ class Cure:
             start, end = start + self.label_shift(samples), end + self.label_shift(samples)
         order = np.argsort(end, kind="stable")
         site = replace(site, latitude=self.latitude or site.latitude, longitude=self.longitude or site.longitude)
-        return Samples(start[order], end[order], value[order], step), site
+        return Samples(start[order], end[order], value[order], step, samples.variable), site
 
     def label_shift(self, samples: Samples) -> int:
         if not (self.label and self.read_as.label):

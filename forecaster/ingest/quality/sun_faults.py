@@ -15,6 +15,8 @@ LONGEST_TIMED_STEP = 3 * HOUR
 CLOSE = 15 * MINUTE
 DAYS_FOR_ANY_UNIT = 25
 """So many days have a clear hour almost anywhere. This and the thresholds below are judgements, not tuned."""
+_BRIGHTEST_PLANE = 1600
+"""W/m². Under a low sun, a tilted plane gets several times the light of a level one."""
 _STRETCH = 15 * DAY
 
 
@@ -34,7 +36,12 @@ def find_fault(samples: Samples, site: Site) -> Fault | None:
         return None
     if fault := scale_fault(samples, site):
         return fault
-    return None if samples.step > LONGEST_TIMED_STEP else _shape(samples, site) or _timing(samples, site)
+    if samples.step > LONGEST_TIMED_STEP:
+        return None
+    if samples.variable == "ghi":
+        return _shape(samples, site) or _timing(samples, site)
+    # A plant that was shut down shows no time.
+    return _timing(samples, site) if np.quantile(samples.value, 0.9) > 0 else None
 
 
 def brightness(samples: Samples, site: Site) -> float:
@@ -57,31 +64,37 @@ def stretches(samples: Samples, site: Site) -> list[Samples]:
 
 
 def scale_fault(samples: Samples, site: Site) -> Fault | None:
+    if samples.variable == "ac_power":
+        return None  # Only the plant's settings say what to expect.
     ratio = brightness(samples, site)
+    if samples.variable == "poa_global" and 1 < ratio < _BRIGHTEST_PLANE / samples.peak_clear(site):
+        return None
     # The brightest hours of a few days may all be dark ones.
     least = 0.45 if samples.days >= DAYS_FOR_ANY_UNIT else 0.12 if samples.days >= 7 else 0.01
     if least <= ratio <= 1.9 or (ratio < least and samples.days < 0.9):
         return None
     if ratio <= 0:
-        return Fault("dark", "radiation never rises above zero")
-    return Fault("scale", f"the brightest radiation is {ratio:.3g} times that of a clear sky")
+        return Fault("dark", f"{samples.noun} never rises above zero")
+    return Fault("scale", f"the brightest {samples.noun} is {ratio:.3g} times that of a clear sky")
 
 
 def _timing(samples: Samples, site: Site) -> Fault | None:
     """Compare each stretch, since a clock may slip at any time, and then the whole."""
-    parts = stretches(samples, site)
+    parts = [part for part in stretches(samples, site) if part.variable == "ghi" or np.quantile(part.value, 0.7) > 0]
     lags = np.array([sun_fit.lag(part, site) for part in parts] if len(parts) > 1 else [], np.int64)
     wrong = np.abs(lags) >= 35 * MINUTE
     if wrong.any() and (np.abs(lags) <= CLOSE).any():
         affected = [part for part, off in zip(parts, wrong, strict=True) if off]
         since, until = iso(affected[0].start[0])[:10], iso(affected[-1].end[-1])[:10]
         most = _amount(int(lags[np.abs(lags).argmax()]))
-        return Fault("slip", f"between about {since} and {until}, radiation runs up to {most} the sun")
+        return Fault("slip", f"between about {since} and {until}, {samples.noun} runs up to {most} the sun")
     if (least := least_shift(samples)) and abs(lag := sun_fit.lag(samples, site)) >= least:
-        return Fault("shift", f"radiation runs {_amount(lag)} the sun")
+        return Fault("shift", f"{samples.noun} runs {_amount(lag)} the sun")
     # A wrong label and a wrong daylight saving may cancel over the whole.
     if len(lags) and lags.min() <= -20 * MINUTE and lags.max() >= 20 * MINUTE and np.ptp(lags) >= HOUR - 10 * MINUTE:
-        return Fault("slip", f"radiation runs from {_amount(int(lags.min()))} the sun to {_amount(int(lags.max()))} it")
+        return Fault(
+            "slip", f"{samples.noun} runs from {_amount(int(lags.min()))} the sun to {_amount(int(lags.max()))} it"
+        )
     return None
 
 

@@ -1,7 +1,7 @@
 """How well measured radiation fits the clear sky, moved in time or seen from a tilted plane."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pvlib.solarposition import declination_spencer71
@@ -16,6 +16,9 @@ _FACINGS = ("north", "north-east", "east", "south-east", "south", "south-west", 
 _BRIGHT = 0.9
 """The quantile of a time of day's samples that stands for a clear sky: the very brightest may be cloud enhancement. A
 judgement, not tuned."""
+_DAWN = 0.03
+"""A plane may face east or west, so it is timed only by passing this share of its peak, which the sky's light gives it
+whichever way it faces."""
 _DIFFUSE_SHARE = 0.15
 """Of a clear sky's GHI. A round figure, not tuned."""
 
@@ -29,9 +32,14 @@ class Samples:
     value: Floats
     step: int = 0
     """The seconds of a row as it was read, of which a sample may hold several; 0 for instants."""
+    variable: str = "ghi"
 
     def __getitem__(self, rows: Bools) -> "Samples":
-        return Samples(self.start[rows], self.end[rows], self.value[rows], self.step)
+        return replace(self, start=self.start[rows], end=self.end[rows], value=self.value[rows])
+
+    @property
+    def noun(self) -> str:
+        return "radiation" if self.variable == "ghi" else self.variable
 
     @property
     def days(self) -> float:
@@ -56,12 +64,14 @@ def lag(samples: Samples, site: Site) -> int:
 
     A root stresses dawn and dusk, which a habit of cloudy mornings or afternoons hardly moves.
     """
-    measured = (samples.value.clip(0) / max(samples.value.max(), 1e-9) + 0.003) ** 0.25
+    most = 1.0 if samples.variable == "ghi" else _DAWN
+    peak = samples.value.max() if samples.variable == "ghi" else np.quantile(samples.value, 0.99)
+    measured = ((samples.value / max(peak, 1e-9)).clip(0, most) + 0.003) ** 0.25
 
     def best(lags: Times) -> int:
         start, end = (np.subtract.outer(times, lags).ravel() for times in (samples.start, samples.end))
         sky = sun.over(site, start, end).extraterrestrial.clip(0).reshape(-1, len(lags))
-        expected = ((sky / max(sky.max(), 1)) ** 1.2 + 0.003) ** 0.25
+        expected = (((sky / max(sky.max(), 1)) ** 1.2).clip(max=most) + 0.003) ** 0.25
         return int(lags[np.argmax(measured @ expected / np.linalg.norm(expected, axis=0))])
 
     rough = best(np.arange(-11, 13) * HOUR)

@@ -1,5 +1,6 @@
 """Of the columns that are headed as one variable, find that which holds it for each row."""
 
+import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
@@ -8,11 +9,11 @@ import numpy as np
 from forecaster.config.sources.tables import NwpTableSettings, TableFileSettings
 from forecaster.config.writing import toml
 from forecaster.core.arrays import Floats
-from forecaster.core.units import Unit, find_unit
-from forecaster.core.variables import RADIATION, VARIABLES, unit_for
+from forecaster.core.units import Unit, find_unit, measuring
+from forecaster.core.variables import METER, RADIATION, VARIABLES, unit_for
 from forecaster.sources.tabular import statistics
 from forecaster.sources.tabular.base import Table, Unsettled
-from forecaster.sources.tabular.headings import meaning, unit_in
+from forecaster.sources.tabular.headings import meaning, meter_unit_in, unit_in
 from forecaster.sources.tabular.statistics import Statistic
 
 RUNNING = "a running total"
@@ -33,6 +34,11 @@ def stated_unit(table: Table, index: int) -> Unit | str | None:
     found = meaning(heading)
     is_blank = below.lower() in ("", "-", "unitless") or statistics.statistic_named(below)
     return unit_in(below) or found.unit or found.remark or (None if is_blank else below)
+
+
+def meter_unit(table: Table, index: int) -> Unit | str | None:
+    stated = stated_unit(table, index)
+    return stated if isinstance(stated, Unit) else meter_unit_in(table.header.names[index]) or stated
 
 
 def statistic_of(table: Table, index: int) -> Statistic | None:
@@ -59,6 +65,8 @@ class Candidates:
         best = {}
         for variable in VARIABLES:
             named = [index for index in usable if meaning(names[index]).variable == variable]
+            if variable in METER and variable not in self.settings.columns:
+                named = named if len(named) == 1 and self._is_plainly(named[0], variable) else self._exactly(variable)
             faults = {index: self.fault(index, variable) for index in named if self._unit_fits(index, variable)}
             if sound := [index for index, fault in faults.items() if not fault]:
                 best[variable] = self._choose(sound, variable)
@@ -67,7 +75,23 @@ class Candidates:
                     raise self.running_total(index)
         return best
 
+    def _exactly(self, variable: str) -> list[int]:
+        names = self.table.header.names
+        return [index for index, name in enumerate(names) if name == variable and self._is_plainly(index, variable)]
+
+    def _is_plainly(self, index: int, variable: str) -> bool:
+        """A meter is taken unasked only where nothing about it could fail the file, or be one inverter of several."""
+        heading, unit = self.table.header.names[index], meter_unit(self.table, index)
+        if variable in self.settings.units or (heading == variable and unit is None):
+            return True
+        fitting = isinstance(unit, Unit) and measuring(VARIABLES[variable].quantity, unit)
+        if not fitting or re.search(r"\d", heading):
+            return False
+        return not fitting.total or (heading == variable and self.step > 0)
+
     def _unit_fits(self, index: int, variable: str) -> bool:
+        if variable in METER:
+            return True
         unit = stated_unit(self.table, index)
         fits = unit is None or (isinstance(unit, Unit) and unit.quantity == VARIABLES[variable].quantity)
         # A column that is plainly the variable is kept, so that its unit is asked for.
@@ -121,7 +145,7 @@ class Candidates:
         summed = statistics.statistic_named(self.table.header.processing.get(index, "")) == "total"
         if summed and variable in RADIATION and isinstance(unit, Unit) and not unit.total:
             return "a sum of samples"
-        if variable not in (*RADIATION, "precipitation"):
+        if variable not in (*RADIATION, "precipitation", "ac_power"):
             return None
         return RUNNING if self.is_running(index, variable, self.first_values(index)) else None
 
@@ -129,11 +153,14 @@ class Candidates:
         heading, settings = self.table.header.names[index], self.settings
         if not self.step or (isinstance(settings, NwpTableSettings) and (settings.averaging or variable != "ghi")):
             return False
-        unit = stated_unit(self.table, index)
+        unit = (meter_unit if variable in METER else stated_unit)(self.table, index)
         if variable in settings.units:
             unit = unit_for(variable, settings.units[variable])
         most = None
-        if variable not in RADIATION:
+        if variable in METER:
+            # A plant that is held at its limit rests as a counter does, but then falls by degrees.
+            values, is_amount = np.abs(values), isinstance(unit, Unit) and unit.total
+        elif variable not in RADIATION:
             is_amount = heading != variable
         elif is_amount := unit.total if isinstance(unit, Unit) else meaning(heading).total:
             most = VARIABLES[variable].high * self.step / unit.scale if isinstance(unit, Unit) else np.inf
@@ -141,7 +168,11 @@ class Candidates:
             return True
         return statistics.runs_up(values, self.step, most, is_amount)
 
-    def running_total(self, index: int) -> Unsettled:
+    def running_total(self, index: int, variable: str = "ghi") -> Unsettled:
+        if variable in METER:
+            heading = self.table.header.names[index]
+            cure = f"to read it as one, like {toml({'energy_counter': heading})}, in place of {variable}"
+            return Unsettled(f"{self.table.name}: {heading!r} is a counter, which runs up", "columns", cure)
         cause = f"{self.table.name}: {self.table.header.names[index]!r} is {RUNNING}, which runs up through the"
         if self.settings.kind == "nwp_table":
             return Unsettled(f"{cause} run", "averaging", 'to "run", or to how often it restarts, like "6h"')

@@ -8,10 +8,10 @@ import numpy as np
 from forecaster.config.sources.tables import TIME_COLUMNS, TableFileSettings
 from forecaster.core.arrays import Floats, Times
 from forecaster.core.clock import DAY, HOUR
-from forecaster.core.units import Unit, units_of
-from forecaster.core.variables import VARIABLES, unit_for
+from forecaster.core.units import Unit, measuring, units_of
+from forecaster.core.variables import METER, VARIABLES, unit_for
 from forecaster.sources.tabular.base import Table, Unsettled
-from forecaster.sources.tabular.candidates import Candidates, stated_unit
+from forecaster.sources.tabular.candidates import Candidates, meter_unit, stated_unit
 from forecaster.sources.tabular.headings import meaning, roles, words
 from forecaster.sources.tabular.numbers import is_compass, is_text
 from forecaster.sources.tabular.timing import column_index
@@ -64,6 +64,8 @@ class Column:
                 is_mean = self.heading == variable.name and middle > 45 and top < 550
                 if meaning(self.heading).total or (np.median(seconds) >= DAY - HOUR and not is_mean):
                     raise unit_needed(name, self, "may be a total, and has no unit")
+            case "power" if {"energy", "yield", "production"} & set(words(self.heading)):
+                raise unit_needed(name, self, "may be energy, and has no unit")
             case "pressure":
                 return next(
                     unit for unit, most in (("inHg", 35), ("kPa", 200), ("hPa", 2000), ("Pa", np.inf)) if middle < most
@@ -115,7 +117,9 @@ def choose_columns(candidates: Candidates, timed: Collection[int]) -> list[Colum
         }
     else:
         chosen = {variable: known[variable] for variable in VARIABLES if variable in known}
-        others = [] if table.header.dialect.variables else [index for index in numeric if index not in known.values()]
+        # A meter's column also passes through under its own heading, by which a stored model may read it.
+        used = [index for variable, index in known.items() if variable not in METER or names[index] == variable]
+        others = [] if table.header.dialect.variables else [index for index in numeric if index not in used]
         taken = (*VARIABLES, *TIME_COLUMNS)
         chosen |= {f"{names[index]} #{index + 1}" if names[index] in taken else names[index]: index for index in others}
     if not chosen:
@@ -127,9 +131,9 @@ def _with_unit(table: Table, column: Column, settings: TableFileSettings) -> Col
     if column.variable in settings.units:
         column.unit = unit_for(column.variable, settings.units[column.variable])
     elif column.variable in VARIABLES:
-        unit = stated_unit(table, column.index)
-        if isinstance(unit, str) or (unit and unit.quantity != VARIABLES[column.variable].quantity):
+        unit = (meter_unit if column.variable in METER else stated_unit)(table, column.index)
+        column.unit = measuring(VARIABLES[column.variable].quantity, unit) if isinstance(unit, Unit) else None
+        if unit and not column.unit:
             spelled = unit if isinstance(unit, str) else unit.name
             raise unit_needed(table.name, column, f"is in {spelled!r}, which is not a known unit of {column.variable}")
-        column.unit = unit
     return column

@@ -144,6 +144,12 @@ def unit_in(text: str) -> Unit | None:
     return find_unit(text) or find_unit(repaired)
 
 
+def meter_unit_in(heading: str) -> Unit | str | None:
+    """Return the unit that any word of a meter's heading gives, like P_MW, or that word if it is no unit of power."""
+    found = [word for word in words(heading) if re.fullmatch(r"[kmg]?(wh?|wac|va[rh]*)|[kmg]j|%", word)]
+    return (find_unit(found[-1]) or found[-1]) if found else None
+
+
 @lru_cache(maxsize=4096)
 def meaning(heading: str) -> Meaning:
     if heading in VARIABLES:
@@ -183,9 +189,6 @@ def _named(heading: str) -> Meaning:
     remarks = [text[1:-1] for text in brackets if not unit_in(text) and not all(map(_DETAIL.fullmatch, words(text)))]
     if unit and any(set(words(remark)) - {"°", "gr"} for remark in remarks):
         return Meaning(None, unit)
-    if any(re.fullmatch(r"(?i)[km]?wh?", remark) for remark in remarks):
-        # Watts with no area are a plant's output, however solar its name.
-        return Meaning(None)
     for found, own_unit in _unit_splits(words(_BRACKETS.sub(" ", heading)), unit):
         if named := _look_up(found):
             variable, alias = named

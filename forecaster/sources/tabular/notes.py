@@ -6,9 +6,9 @@ import numpy as np
 
 from forecaster.config.writing import toml
 from forecaster.core.units import Unit
-from forecaster.core.variables import VARIABLES
+from forecaster.core.variables import METER, VARIABLES
 from forecaster.sources.hints import ReadAs
-from forecaster.sources.tabular.candidates import stated_unit, statistic_of
+from forecaster.sources.tabular.candidates import meter_unit, stated_unit, statistic_of
 from forecaster.sources.tabular.columns import Column
 from forecaster.sources.tabular.headings import meaning
 from forecaster.sources.tabular.parser import Parser
@@ -26,7 +26,10 @@ def read_as(parser: Parser) -> ReadAs:
     schedule, ghi = parser.schedule, _ghi(parser)
     label = None if parser.timing.until or schedule.days else parser.settings.label
     # No unit makes a maximum into a mean.
-    return ReadAs(label, schedule.zone, ghi.unit if ghi and not parser.candidates.fault(ghi.index, "ghi") else None)
+    if ghi is None:
+        tilted = next((column.unit for column in parser.columns if column.variable == "poa_global"), None)
+        return ReadAs(label, schedule.zone, tilted)
+    return ReadAs(label, schedule.zone, ghi.unit if not parser.candidates.fault(ghi.index, "ghi") else None)
 
 
 def notes(parser: Parser) -> Iterator[str]:
@@ -35,8 +38,15 @@ def notes(parser: Parser) -> Iterator[str]:
             yield f"{column.heading!r} has no unit, and is taken to be in {column.unit.name}; `units` changes that"
         if column.variable in VARIABLES and (fault := parser.candidates.fault(column.index, column.variable)):
             yield f"{column.heading!r} is {fault}, and not each row's {column.variable}: take it out of `columns`"
+    metered = any(column.variable in METER for column in parser.columns)
+    if not metered and (meters := _possible_meters(parser)):
+        yield (
+            f"if one of {_listed(meters)} is the whole plant's output, name it in `columns` as ac_power, "
+            "or as energy_counter if it runs up"
+        )
     if (ghi := _ghi(parser)) is None:
-        yield _no_radiation(parser)
+        if not metered:
+            yield _no_radiation(parser)
         return
     if statistic_of(parser.table, ghi.index) == "sample" and parser.settings.label != "instant":
         yield f'{ghi.heading!r} is a sample, and is taken as its row\'s mean; `label` = "instant" changes that'
@@ -50,6 +60,11 @@ def notes(parser: Parser) -> Iterator[str]:
 
 def _ghi(parser: Parser) -> Column | None:
     return next((column for column in parser.columns if column.variable == "ghi"), None)
+
+
+def _possible_meters(parser: Parser) -> list[str]:
+    units = {name: meter_unit(parser.table, index) for index, name in enumerate(parser.table.header.names)}
+    return [name for name, unit in units.items() if isinstance(unit, Unit) and unit.quantity == "power"]
 
 
 def _listed(headings: list[str]) -> str:

@@ -145,6 +145,9 @@ class Parser:
         in_order = given[::-1] if self._newest_first else given
         if column.variable == "ghi" and self.candidates.is_running(column.index, "ghi", in_order):
             raise self.candidates.running_total(column.index)
+        asked = column.variable == "ac_power" and column.variable in (*self.settings.columns, *self.settings.units)
+        if asked and self.candidates.is_running(column.index, column.variable, in_order):
+            raise self.candidates.running_total(column.index, column.variable)
         for code, meant in self.table.header.dialect.codes.get(column.heading, {}).items():
             given[given == code] = meant
         if (flag := self._flags.get(column.index)) is not None:
