@@ -204,6 +204,8 @@ def _farm(folder, influxdb):
         (folder / f"{name}.csv").write_text(f"time,ghi,temp_air\n{rows}")
         text += "[[sites]]\n" + "".join(f"{key} = {json.dumps(v)}\n" for key, v in ({"name": name} | PLACE).items())
         text += f'sources = [{{ kind = "table", path = "{name}.csv", label = "end" }}]\n'
+    text += '[[sites.neighbours]]\nname = "west"\nlatitude = 40.05\nlongitude = -88.7\n'
+    text += 'sources = [{ kind = "table", path = "new.csv", label = "end" }]\n'
     text += '[schedule]\ningest_wait = "30m"\n'
     path.write_text(text + '[http]\nlisten = "127.0.0.1:0"\n[retrain]\nautomatic = false\n')
     return SimpleNamespace(folder=folder, path=path)
