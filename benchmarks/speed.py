@@ -1,8 +1,9 @@
-"""Time and memory of training, backtesting, the hourly cycle, the daemon at rest and the quick commands.
+"""Time and memory of training, backtesting, the daemon's cycle, the daemon at rest and the quick commands.
 
     python benchmarks/speed.py [DATA] [--only quick cycle ...] [--sites 200]
 
-DATA holds `benchmarks/de-bilt` and `benchmarks/bondville`. Run it on an otherwise idle machine.
+DATA holds `benchmarks/de-bilt`, `benchmarks/bondville` and `quarter-hours/bondville`.
+Run it on an otherwise idle machine.
 """
 
 import argparse
@@ -55,18 +56,18 @@ def apart(function, *arguments):
 
 
 class Farm:
-    """Copies of De Bilt, whose record up to 2024 is repeated backwards or cut to the length wanted."""
+    """Copies of a site, whose record up to 2024 is repeated backwards or cut to the length wanted."""
 
-    def __init__(self, data, folder, days, sites=1, extra=""):
-        source = data / "benchmarks" / "de-bilt"
+    def __init__(self, data, folder, days, sites=1, extra="", site="benchmarks/de-bilt"):
+        source = data / site
         self.rows = pd.read_csv(source / "observed.csv", index_col="time", parse_dates=True)
         past = self.rows[:"2023-12-31"]
         copies = [past.set_axis(past.index - n * FOUR_YEARS) for n in reversed(range(-(-days // FOUR_YEARS.days)))]
         folder.mkdir()
         self.data, self.file = folder / "observed.csv", folder / "site.toml"
-        pd.concat(copies).iloc[-24 * days :].to_csv(self.data)
+        pd.concat(copies).loc[pd.Timestamp(NEW_YEAR - days * DAY, unit="s", tz="UTC") :].to_csv(self.data)
         site = "[[sites]]" + (source / "site.toml").read_text().partition("[[sites]]")[2]
-        self.file.write_text(extra + "".join(site.replace("de-bilt", f"site-{n}") for n in range(sites)))
+        self.file.write_text(extra + "".join(site.replace(source.name, f"site-{n}") for n in range(sites)))
 
     def adopt(self, trained):
         """Give every site a copy of another farm's model."""
@@ -79,19 +80,19 @@ class Farm:
         return self
 
 
-def cycles(farm, count):
-    """Return the seconds of each hourly cycle after the first, and the peak gigabytes."""
+def cycles(farm, count, timer=time.perf_counter):
+    """Return the seconds of each cycle after the first, and the peak gigabytes."""
     from forecaster.daemon.jobs import Jobs
 
     now, seconds = NEW_YEAR, []
     with Jobs(config := load_config(farm.file), lambda: now) as jobs:
         jobs.ingest()
-        for hour in range(NEW_YEAR, NEW_YEAR + (count + 1) * HOUR, HOUR):
-            now = hour + 300
-            farm.rows.loc[[pd.Timestamp(hour, unit="s", tz="UTC")]].to_csv(farm.data, mode="a", header=False)
-            started = time.perf_counter()
+        for mark in NEW_YEAR + config.sites[0].step.seconds * np.arange(count + 1):
+            now = mark + 300
+            farm.rows.loc[[pd.Timestamp(mark, unit="s", tz="UTC")]].to_csv(farm.data, mode="a", header=False)
+            started = timer()
             issues = jobs.cycle()
-            seconds.append(time.perf_counter() - started)
+            seconds.append(timer() - started)
             assert [issue.forecasts["method"][0] for issue in issues.values()] == ["ensemble"] * len(config.sites)
     return seconds[1:], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
@@ -146,8 +147,17 @@ def quick(data, work):
         show("its day-ahead CRPS", scores["day-ahead"]["crps"], "50.8")
 
 
+def quarters(data, work):
+    farm = Farm(data, work / "quarters", 365, extra=SINK, site="quarter-hours/bondville")
+    timed("retrain", "--config", farm.file, "--effort", "standard")
+    seconds = np.reshape(apart(cycles, farm, 2 * 96, time.process_time)[0], (-1, 4)) * 1e3
+    for which, taken in (("between the hours", seconds[:, :3]), ("on the hour", seconds[:, 3])):
+        figure = f"{np.median(taken):.0f} ms of CPU, nine in ten under {np.quantile(taken, 0.9):.0f}"
+        show(f"a warm quarter-hour cycle, {which}", figure, "150 ms")
+
+
 def main():
-    parts = ("quick", "backtest", "cycle", "sites", "rest", "commands", "history")
+    parts = ("quick", "backtest", "cycle", "quarters", "sites", "rest", "commands", "history")
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path, nargs="?", default=os.environ.get("FORECASTER_DATA", "../shared/data"))
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
@@ -164,7 +174,9 @@ def main():
                 farm = Farm(data, work / f"history-{years}", years * 365)
                 used = timed("retrain", "--config", farm.file, "--effort", "quick")
                 show(f"`retrain --effort quick`, {years} years", "{:.0f} s, {:.2f} GB".format(*used), "at most tenfold")
-        if wanted <= {"quick", "history"}:
+        if "quarters" in wanted:
+            quarters(data, work)
+        if wanted <= {"quick", "history", "quarters"}:
             return
         trained = Farm(data, work / "trained", 1461)
         used = timed("retrain", "--config", trained.file, "--effort", "standard")

@@ -56,7 +56,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, site: mesa}
             exp_annotations:
-              summary: mesa has had no forecast for two hours, or its state cannot be read.
+              summary: mesa is over an hour late with its forecast, or its state cannot be read.
               runbook_url: docs/operations.md#forecasterstaleforecast
 
   - name: one failed download passes, and a silent source does not
@@ -126,7 +126,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, site: mesa, topic: forecast}
             exp_annotations:
-              summary: mesa has had no forecast for two hours, or its state cannot be read.
+              summary: mesa is over an hour late with its forecast, or its state cannot be read.
               runbook_url: docs/operations.md#forecasterstaleforecast
       - {eval_time: 45m, alertname: ForecasterStaleForecast, exp_alerts: []}
 

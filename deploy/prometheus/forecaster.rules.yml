@@ -15,7 +15,7 @@ groups:
         for: 10m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.site }} has had no forecast for two hours, or its state cannot be read."
+          summary: "{{ $labels.site }} is over an hour late with its forecast, or its state cannot be read."
           runbook_url: docs/operations.md#forecasterstaleforecast
 
       - alert: ForecasterStaleData
