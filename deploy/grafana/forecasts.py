@@ -14,7 +14,7 @@ from deploy.grafana.panels import (
     table,
 )
 from forecaster.core.horizon import DAILY, HOURLY, MONTHLY, QUARTER_HOURLY, Horizon
-from forecaster.pipeline.status import LEAST_COVERAGE, LEAST_SCORED_DAYS, LEAST_SKILL
+from forecaster.pipeline.performance import LEAST_COVERAGE, LEAST_SCORED_DAYS, LEAST_SKILL
 
 # This format keeps a name with quotes, slashes or brackets in it a name.
 _SITE = '"site" =~ /^${site:regex}$/'

@@ -51,9 +51,11 @@ groups:
           summary: "A model of {{ $labels.site }} is unusable, fails or was demoted."
           runbook_url: docs/operations.md#forecasterfallback
 
-      # Normal at a new site, so `forecaster status` asks nothing of anyone.
+      # Normal at a new site, so `forecaster status` asks nothing of anyone. A site with a meter goes by that.
       - alert: ForecasterFallback
-        expr: forecaster_forecast_fallback == 1 unless on (instance, site) forecaster_problems{topic=~"model|fallback"}
+        expr: >-
+          (forecaster_power_forecast_fallback or forecaster_forecast_fallback) == 1
+          unless on (instance, site) forecaster_problems{topic=~"model|fallback"}
         for: 6h
         labels: {severity: info}
         annotations:

@@ -15,6 +15,8 @@ import typer
 from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption
 from forecaster.cli.text import flattened, print_table, printable
 from forecaster.core.clock import iso
+from forecaster.core.errors import InputError
+from forecaster.core.target import GHI, Target, label_of
 
 if TYPE_CHECKING:
     from forecaster.config import Config, SiteSettings
@@ -25,17 +27,21 @@ app = typer.Typer(help="List, inspect, switch and carry over model versions.", n
 
 _TIMES = ("time", "trained_from", "trained_until", "memd_tuned")
 OptionalVersion = Annotated[str | None, typer.Argument(help="Default: the version in use.")]
+PowerOption = Annotated[bool, typer.Option("--power", help="The model of the plant's meter, not that of radiation.")]
 
 
 @contextmanager
-def _open(config: Path, site: str | None) -> Iterator[tuple[Store, Config, SiteSettings]]:
+def _open(config: Path, site: str | None, power: bool) -> Iterator[tuple[Store, Config, SiteSettings, Target]]:
     from forecaster.config import load_config
+    from forecaster.plant.target import Power
     from forecaster.store.database import Store
 
     settings = load_config(config)
     chosen = settings.select_one(site)
+    if (target := Power.of(chosen) if power else GHI) is None:
+        raise InputError(f"--power: {chosen.name} has no plant: add [sites.plant] to its settings")
     with Store(settings.state_dir) as store:
-        yield store, settings, chosen
+        yield store, settings, chosen, target
 
 
 def _standing(entry: Version, champion: Version | None) -> str:
@@ -54,15 +60,16 @@ def list_versions(config: ConfigOption = DEFAULT_CONFIG, site: SiteOption = None
     from forecaster.config import load_config
     from forecaster.store import registry
     from forecaster.store.database import Store
+    from forecaster.targets import targets_of
 
     settings = load_config(config)
     rows = []
     with Store(settings.state_dir) as store:
-        for name in (chosen.name for chosen in settings.select(site)):
-            champion = registry.champion(store, name)
+        for key in (target.key(chosen.name) for chosen in settings.select(site) for target in targets_of(chosen)):
+            champion = registry.champion(store, key)
             rows += [
-                (name, v.version, _standing(v, champion), v.effort, _data_range(v), v.fault or v.reason)
-                for v in registry.versions(store, name)
+                (label_of(key), v.version, _standing(v, champion), v.effort, _data_range(v), v.fault or v.reason)
+                for v in registry.versions(store, key)
             ]
     if rows:
         print_table([("site", "version", "standing", "effort", "fitted on", "why"), *rows])
@@ -75,24 +82,25 @@ def show(
     version: OptionalVersion = None,
     config: ConfigOption = DEFAULT_CONFIG,
     site: SiteOption = None,
+    power: PowerOption = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with the settings and checksums too.")] = False,
 ) -> None:
     """Say which members a version chose, with what weight and why, and what was decided about it."""
     from forecaster.lifecycle import versions
     from forecaster.store import registry
 
-    with _open(config, site) as (store, _, chosen):
-        entry = versions.choose(store, chosen, version)
+    with _open(config, site, power) as (store, _, chosen, target):
+        entry = versions.choose(store, chosen, version, target)
         with versions.about(entry):
             manifest, _files = registry.read(store, entry)
-        decisions = registry.decisions(store, chosen.name, entry.version)
-        standing = _standing(entry, registry.champion(store, chosen.name))
+        decisions = registry.decisions(store, entry.site, entry.version)
+        standing = _standing(entry, registry.champion(store, entry.site))
         trained_under = registry.trained_under(store, entry)
     if as_json:
         record = {"version": entry.version, "standing": standing, "decisions": [asdict(d) for d in decisions]}
         print(json.dumps(_with_iso_times(record | manifest.model_dump()) | {"trained_under": trained_under}, indent=2))
         return
-    print(f"Model {entry.version} of {entry.site}: {standing}")
+    print(f"Model {entry.version} of {label_of(entry.site)}: {standing}")
     print(f"Fitted on {_data_range(entry)} at {entry.effort} effort, and stored at {iso(entry.created)}.")
     _print_choices(manifest.description)
     print("\nDecisions")
@@ -137,23 +145,24 @@ def promote(
     version: Annotated[str, typer.Argument(help="From `models list`.")],
     config: ConfigOption = DEFAULT_CONFIG,
     site: SiteOption = None,
+    power: PowerOption = False,
 ) -> None:
     """Put a version in use, without a trial. A running daemon uses it from its next forecast."""
     from forecaster.lifecycle import versions
 
-    with _open(config, site) as (store, _, chosen):
-        versions.promote(store, chosen, version, int(time.time()))
-    print(f"{chosen.name}: {version} is in use.")
+    with _open(config, site, power) as (store, _, chosen, target):
+        versions.promote(store, chosen, version, int(time.time()), target)
+    print(f"{label_of(target.key(chosen.name))}: {version} is in use.")
 
 
 @app.command()
-def rollback(config: ConfigOption = DEFAULT_CONFIG, site: SiteOption = None) -> None:
+def rollback(config: ConfigOption = DEFAULT_CONFIG, site: SiteOption = None, power: PowerOption = False) -> None:
     """Go back to the version that was in use before the last promotion."""
     from forecaster.lifecycle import versions
 
-    with _open(config, site) as (store, _, chosen):
-        withdrawn, successor = versions.roll_back(store, chosen, int(time.time()))
-    print(f"{chosen.name}: {successor.version} is in use, in place of {withdrawn.version}.")
+    with _open(config, site, power) as (store, _, chosen, target):
+        withdrawn, successor = versions.roll_back(store, chosen, int(time.time()), target)
+    print(f"{label_of(target.key(chosen.name))}: {successor.version} is in use, in place of {withdrawn.version}.")
 
 
 @app.command()
@@ -162,14 +171,15 @@ def export(
     version: OptionalVersion = None,
     config: ConfigOption = DEFAULT_CONFIG,
     site: SiteOption = None,
+    power: PowerOption = False,
 ) -> None:
     """Write a version to one file, for `models import` on another machine."""
     from forecaster.lifecycle import versions
 
-    with _open(config, site) as (store, _, chosen):
-        entry = versions.choose(store, chosen, version)
+    with _open(config, site, power) as (store, _, chosen, target):
+        entry = versions.choose(store, chosen, version, target)
         versions.export(store, entry, file)
-    print(f"{chosen.name}: wrote {entry.version} to {file}.")
+    print(f"{label_of(target.key(chosen.name))}: wrote {entry.version} to {file}.")
 
 
 @app.command("import")
@@ -177,10 +187,11 @@ def import_version(
     file: Annotated[Path, typer.Argument(help="A file from `models export`.")],
     config: ConfigOption = DEFAULT_CONFIG,
     site: SiteOption = None,
+    power: PowerOption = False,
 ) -> None:
     """Take in an exported model, and promote it if it passes the usual trial on the data stored here."""
     from forecaster.lifecycle import versions
 
-    with _open(config, site) as (store, settings, chosen):
-        entry = versions.import_model(store, settings, chosen, file, int(time.time()))
-    print(f"{chosen.name}: {entry.standing} {entry.version}: {printable(entry.reason)}")
+    with _open(config, site, power) as (store, settings, chosen, target):
+        entry = versions.import_model(store, settings, chosen, file, int(time.time()), target)
+    print(f"{label_of(target.key(chosen.name))}: {entry.standing} {entry.version}: {printable(entry.reason)}")

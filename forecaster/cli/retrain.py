@@ -14,6 +14,7 @@ from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption, prog
 from forecaster.cli.text import printable
 from forecaster.core.errors import ForecasterError, InputError
 from forecaster.core.progress import Progress
+from forecaster.core.target import label_of, site_of
 
 if TYPE_CHECKING:
     from forecaster.config import Config, SiteSettings
@@ -68,10 +69,14 @@ def retrain(
         ended = [requests.get(store, request_id) for request_id in ids]
     for request in ended:
         if request.version:
-            print(f"{request.site}: {request.state} {request.version}: {printable(request.reason)}")
+            print(f"{label_of(request.site)}: {request.state} {request.version}: {printable(request.reason)}")
         else:
-            print(f"forecaster: {request.site}: {request.state}: {printable(request.reason)}", file=sys.stderr)
-    codes = {_EXIT.get(request.state, 1) for request in ended}
+            print(
+                f"forecaster: {label_of(request.site)}: {request.state}: {printable(request.reason)}", file=sys.stderr
+            )
+    # A site with a meter and no pyranometer has nothing to train radiation on, and is none the worse.
+    trained = {site_of(request.site) for request in ended if request.version}
+    codes = {_EXIT.get(r.state, 1) for r in ended if r.state != "too little data" or site_of(r.site) not in trained}
     raise typer.Exit(1 if 1 in codes else max(codes))
 
 
@@ -135,7 +140,8 @@ def _showing_progress(config: Config, ids: list[int]) -> Iterator[None]:
                 if left := _unfinished(store, ids):
                     first = next((request for request in left if request.state == "running"), left[0])
                     done = (len(ids) - len(left) + sum(request.done for request in left)) / len(ids)
-                    progress(f"{first.site}: {first.activity if first.state == 'running' else 'queued'}", done)
+                    activity = first.activity if first.state == "running" else "queued"
+                    progress(f"{label_of(first.site)}: {activity}", done)
 
     with progress_bar() as progress:
         follower = threading.Thread(target=follow, args=(progress,))

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import asdict
 from enum import StrEnum
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,8 +13,10 @@ import typer
 from forecaster.cli.common import DEFAULT_CONFIG, ConfigOption, SiteOption
 from forecaster.cli.text import print_table
 from forecaster.core.clock import iso
+from forecaster.core.target import site_of
 
 if TYPE_CHECKING:
+    from forecaster.pipeline.performance import Performance
     from forecaster.pipeline.status import SiteStatus
 
 _TIMES = {
@@ -56,7 +59,7 @@ def status(
         statuses = [report.site_status(store, settings, chosen, now, daemon=daemon) for chosen in sites]
     healthy = not any(found.problems for found in statuses)
     if as_json:
-        records = [asdict(found, dict_factory=_with_iso_times) for found in statuses]
+        records = [asdict(found, dict_factory=_for_json) for found in statuses]
         print(json.dumps({"time": iso(now), "ok": healthy, "daemon_running": daemon, "sites": records}, indent=2))
     else:
         print(f"The daemon is {'running' if daemon else 'not running'}.")
@@ -66,22 +69,37 @@ def status(
     raise typer.Exit(0 if healthy else 1)
 
 
-def _with_iso_times(fields: list[tuple[str, Any]]) -> dict[str, Any]:
-    return {name: iso(value) if name in _TIMES and value is not None else value for name, value in fields}
+def _for_json(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    record = {name: iso(value) if name in _TIMES and value is not None else value for name, value in fields}
+    return {"site": site_of(record.pop("site")), **record} if "site" in record else record
+
+
+def _ago(now: int, moment: int) -> str:
+    from forecaster.pipeline.status import span
+
+    return f"{span(now - moment)} {'ago' if moment <= now else 'ahead'}"
 
 
 def _rows(found: SiteStatus, now: int) -> Iterator[tuple[str, str]]:
-    from forecaster.pipeline.status import span
-
-    def ago(moment: int) -> str:
-        return f"{span(now - moment)} {'ago' if moment <= now else 'ahead'}"
-
+    ago = partial(_ago, now)
     for source in found.sources:
         newest = "nothing yet" if source.newest is None else f"newest {ago(source.newest)}"
         yield "data", f"{source.id}: {newest}, {source.rows} rows, {source.rejected} rejected"
     for neighbour in found.neighbours:
         age = [] if neighbour.newest is None else [f"newest {ago(neighbour.newest)}"]
         yield "neighbour", f"{neighbour.name}: {'; '.join([*age, *neighbour.faults])}"
+    yield from _performance_rows(found, now)
+    if found.power:
+        yield from ((f"power {topic}", text) for topic, text in _performance_rows(found.power, now))
+    if box := found.outbox:
+        trouble = f"; {box.error}" if box.error else ""
+        yield "outbox", f"{box.waiting} points waiting, {box.refused} refused, {box.dropped} dropped{trouble}"
+    yield from ((finding.topic, f"acknowledged: {finding.message}") for finding in found.acknowledged)
+    yield from ((f"! {problem.topic}", problem.message) for problem in found.problems)
+
+
+def _performance_rows(found: Performance, now: int) -> Iterator[tuple[str, str]]:
+    ago = partial(_ago, now)
     model = found.model
     where = f" on {' and '.join(found.devices)}" if found.devices else ""
     yield "model", f"{model.version}, {model.effort} effort, made {ago(model.created)}{where}" if model else "none"
@@ -103,8 +121,3 @@ def _rows(found: SiteStatus, now: int) -> Iterator[tuple[str, str]]:
         if state.since
     ]
     yield "drift", "; ".join(alarms) or (f"none in {len(found.drift)} checks" if found.drift else "nothing checked yet")
-    if box := found.outbox:
-        trouble = f"; {box.error}" if box.error else ""
-        yield "outbox", f"{box.waiting} points waiting, {box.refused} refused, {box.dropped} dropped{trouble}"
-    yield from ((finding.topic, f"acknowledged: {finding.message}") for finding in found.acknowledged)
-    yield from ((f"! {problem.topic}", problem.message) for problem in found.problems)

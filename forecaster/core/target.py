@@ -93,5 +93,10 @@ class Target:
 GHI = Target()
 
 
+def label_of(key: str) -> str:
+    """Write a key of the store for a person."""
+    return key.replace(_KEY_MARK, ", ")
+
+
 def site_of(key: str) -> str:
     return key.partition(_KEY_MARK)[0]

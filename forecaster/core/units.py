@@ -22,6 +22,8 @@ class Unit:
 
 def fold(text: str) -> str:
     """Return text in lower case without accents, and with ² as 2."""
+    if text.isascii():
+        return text.lower()
     plain = unicodedata.normalize("NFKD", text.replace("º", "°").replace("˚", "°").replace("−", "-"))
     return "".join(letter for letter in plain if not unicodedata.combining(letter)).casefold()
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import structlog
@@ -11,7 +12,7 @@ from forecaster.config.settings import SiteSettings
 from forecaster.core.clock import DAY, HINDSIGHT, HOUR
 from forecaster.core.history import History, Series
 from forecaster.core.horizon import steps
-from forecaster.core.step import DAYS, HOURS
+from forecaster.core.step import DAYS, HOURS, QUARTERS
 from forecaster.core.target import GHI, Target
 from forecaster.ingest.quality.entries import Entries, Flag, unpack
 from forecaster.ingest.quality.sensors import Choice, Sensor, choose
@@ -86,6 +87,24 @@ def _series(
         if len(whole.start[own]):
             series[step][variable] = whole.take(own)
     return series
+
+
+class Reading(NamedTuple):
+    end: int
+    value: float
+
+
+def newest_reading(store: Store, site: SiteSettings, variable: str, since: int, until: int) -> Reading | None:
+    """Return the last hour or quarter hour that ended between two times, without the cost of a whole `History`."""
+    found = {step: choice.measured for (step, _), choice in _choices(store, site, since, until, only=variable)}
+    readings = [
+        Reading(end, value)
+        for step in (QUARTERS, HOURS)
+        if (own := found.get(step.name))
+        for end, value in zip((own.start + step.seconds).tolist(), own.value.tolist(), strict=True)
+        if since < end <= until
+    ]
+    return max(readings, key=lambda reading: reading.end, default=None)
 
 
 def flagged_radiation(store: Store, site: SiteSettings, since: int, until: int) -> Iterator[tuple[int, str]]:

@@ -67,7 +67,16 @@ METRICS = {
         ("score_span_seconds", _LEADS, "The days with outcomes behind the rolling scores, in seconds."),
         ("drift_alarm", _DRIFT, "1 while the drift alarm stands."),
         ("drift_score_ratio", _DRIFT, "The departure, as a share of what raises the alarm."),
+        ("power_capacity_watts", _SITE, "The plant's `ac_kw`."),
+        ("power_metered_watts", _SITE, "The meter's mean over its newest period, if that ended in the last day."),
+        ("power_metered_age_seconds", _SITE, "Time since that period ended."),
     ]
+}
+_OF_A_TARGET = ("forecast_method", "forecast_fallback", "model_", "retrain_", "score_", "drift_")
+METRICS |= {
+    f"power_{name}": Definition(labels, f"As `{PREFIX}{name}`, for the meter.")
+    for name, (labels, _) in METRICS.items()
+    if name.startswith(_OF_A_TARGET)
 }
 
 

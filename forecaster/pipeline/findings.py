@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from forecaster.config import Config, SiteSettings
 from forecaster.config.settings import STATION_MARK
 from forecaster.core.clock import HINDSIGHT
+from forecaster.core.target import GHI, Target
 from forecaster.ingest.meaning import differences, digest, meaning
 from forecaster.ingest.settings_problems import Gives, settings_problems
 from forecaster.lifecycle import provenance
@@ -40,11 +41,16 @@ def standing_findings(store: Store, config: Config, site: SiteSettings) -> list[
         *_sources(store, config, site, in_use),
         *_left_under_other_names(store, config, site, [v for v in versions if v.source not in names]),
         *(
-            finding
+            finding._replace(key=told_of(target, finding.key), message=told_of(target, finding.message))
             for target in live_targets(store, site)
             for finding in _model(store, config, site, target.key(site.name))
         ),
     ]
+
+
+def told_of(target: Target, message: str) -> str:
+    """Say which target a message is about, unless that is radiation."""
+    return message if target == GHI else f"{target.noun}: {message}"
 
 
 def _sources(store: Store, config: Config, site: SiteSettings, in_use: dict[str, SourceVersion]) -> Iterator[Finding]:

@@ -32,11 +32,9 @@ def point(
 ) -> str:
     """Spell one point. A field's type follows from its argument, never from its value; a missing float is left out."""
     key = "".join(f",{name}={str(value).translate(_TAG_ESCAPES)}" for name, value in sorted(tags.items()))
-    fields = [
-        *(f"{name}={float(value)!r}" for name, value in floats.items() if is_finite(value)),
-        *(f"{name}={int(value)}i" for name, value in (integers or {}).items()),
-        *(f'{name}="{value.translate(_TEXT_ESCAPES)}"' for name, value in (texts or {}).items()),
-    ]
+    fields = [f"{name}={float(value)!r}" for name, value in floats.items() if is_finite(value)]
+    fields += [f"{name}={int(value)}i" for name, value in (integers or {}).items()]
+    fields += [f'{name}="{value.translate(_TEXT_ESCAPES)}"' for name, value in (texts or {}).items()]
     return f"{measurement}{key} {','.join(fields)} {int(time)}"
 
 

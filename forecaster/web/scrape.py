@@ -3,7 +3,7 @@
 import shutil
 import sqlite3
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from typing import get_args
 
@@ -12,12 +12,17 @@ import structlog
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY
 from forecaster.core.forecast import FALLBACK_PREFIX
+from forecaster.ingest.history import newest_reading
 from forecaster.monitoring.metrics import Samples
+from forecaster.pipeline.performance import Performance
 from forecaster.pipeline.status import SiteStatus, configured_jobs, is_stale, site_status
+from forecaster.plant.target import Power
 from forecaster.store import forecasts, jobs, observations, requests
 from forecaster.store.database import FILE_NAME, Store
 
 log = structlog.get_logger()
+
+_Add = Callable[..., None]
 
 
 def present_issue(store: Store, site_name: str, now: int) -> int | None:
@@ -53,8 +58,10 @@ def _add_site(samples: Samples, store: Store, config: Config, site: SiteSettings
     try:
         status = site_status(store, config, site, now)
         flags = observations.flag_counts(store, site.name, now - DAY)
-        issued = present_issue(store, site.name, now)
         retrains = requests.recent(store, site.name)
+        meter = Power.of(site) if status.power else None
+        power_retrains = requests.recent(store, meter.key(site.name)) if meter else []
+        reading = newest_reading(store, site, meter.variable, now - DAY, now) if meter else None
     except Exception:  # The other sites must still be seen.
         log.exception("a site's state cannot be read for the metrics", site=site.name)
         return False
@@ -63,11 +70,23 @@ def _add_site(samples: Samples, store: Store, config: Config, site: SiteSettings
     for flag, count in flags.items():
         samples.add("flagged_periods", count, site.name, flag)
     _add_sources(samples, status, now)
-    _add_forecast(samples, site, status, issued, now)
-    _add_retrains(samples, site.name, retrains)
+    samples.add("forecast_age_seconds", _age(status.last_forecast, now), site.name)
+    samples.add("forecast_stale", is_stale(site, status.last_forecast, now), site.name)
     _add_outbox(samples, status, now)
-    _add_verification(samples, status)
+    _add_target(_adder(samples, "", site.name), status, retrains, now)
+    add = _adder(samples, "power_", site.name)
+    if site.plant:
+        add("capacity_watts", 1000 * site.plant.ac_kw)
+    if status.power:
+        _add_target(add, status.power, power_retrains, now)
+    if reading:
+        add("metered_watts", 1000 * reading.value)
+        add("metered_age_seconds", _age(reading.end, now))
     return True
+
+
+def _adder(samples: Samples, prefix: str, site_name: str) -> _Add:
+    return lambda name, value, *labels: samples.add(prefix + name, value, site_name, *labels)
 
 
 def _age(time: int | None, now: int) -> int | None:
@@ -88,25 +107,6 @@ def _add_sources(samples: Samples, status: SiteStatus, now: int) -> None:
         samples.add("neighbour_faults", len(neighbour.faults), status.site, neighbour.name)
 
 
-def _add_forecast(samples: Samples, site: SiteSettings, status: SiteStatus, issued: int | None, now: int) -> None:
-    samples.add("forecast_age_seconds", _age(issued, now), status.site)
-    samples.add("forecast_stale", is_stale(site, issued, now), status.site)
-    if status.method:
-        samples.add("forecast_method_info", 1, status.site, status.method)
-        samples.add("forecast_fallback", status.method.startswith(FALLBACK_PREFIX), status.site)
-    if model := status.model:
-        samples.add("model_info", 1, status.site, model.version, model.effort)
-        samples.add("model_age_seconds", _age(model.created, now), status.site)
-
-
-def _add_retrains(samples: Samples, site_name: str, retrains: list[requests.Request]) -> None:
-    samples.add("retrain_pending", any(request.finished is None for request in retrains), site_name)
-    last = next((request for request in retrains if request.finished is not None), None)
-    samples.add("retrain_last_finished_timestamp_seconds", last.finished if last else None, site_name)
-    for outcome in get_args(requests.Outcome):
-        samples.add("retrain_last_outcome", bool(last and last.state == outcome), site_name, outcome.replace(" ", "_"))
-
-
 def _add_outbox(samples: Samples, status: SiteStatus, now: int) -> None:
     if outbox := status.outbox:
         samples.add("outbox_waiting_points", outbox.waiting, status.site)
@@ -116,16 +116,27 @@ def _add_outbox(samples: Samples, status: SiteStatus, now: int) -> None:
         samples.add("outbox_points_total", outbox.dropped, status.site, "dropped")
 
 
-def _add_verification(samples: Samples, status: SiteStatus) -> None:
+def _add_target(add: _Add, status: Performance, retrains: list[requests.Request], now: int) -> None:
+    if status.method:
+        add("forecast_method_info", 1, status.method)
+        add("forecast_fallback", status.method.startswith(FALLBACK_PREFIX))
+    if model := status.model:
+        add("model_info", 1, model.version, model.effort)
+        add("model_age_seconds", _age(model.created, now))
+    add("retrain_pending", any(request.finished is None for request in retrains))
+    last = next((request for request in retrains if request.finished is not None), None)
+    add("retrain_last_finished_timestamp_seconds", last.finished if last else None)
+    for outcome in get_args(requests.Outcome):
+        add("retrain_last_outcome", bool(last and last.state == outcome), outcome.replace(" ", "_"))
     for score in status.scores:
-        labels = (status.site, score.horizon, score.lead_group)
-        samples.add("score_mae", score.mae, *labels)
-        samples.add("score_rmse", score.rmse, *labels)
-        samples.add("score_bias", score.bias, *labels)
-        samples.add("score_crps", score.crps, *labels)
-        samples.add("score_skill_ratio", score.skill, *labels)
-        samples.add("score_coverage_ratio", score.coverage, *labels)
-        samples.add("score_span_seconds", score.days * DAY, *labels)
+        labels = (score.horizon, score.lead_group)
+        add("score_mae", score.mae, *labels)
+        add("score_rmse", score.rmse, *labels)
+        add("score_bias", score.bias, *labels)
+        add("score_crps", score.crps, *labels)
+        add("score_skill_ratio", score.skill, *labels)
+        add("score_coverage_ratio", score.coverage, *labels)
+        add("score_span_seconds", score.days * DAY, *labels)
     for drift in status.drift:
-        samples.add("drift_alarm", drift.since is not None, status.site, drift.kind, drift.subject)
-        samples.add("drift_score_ratio", drift.score, status.site, drift.kind, drift.subject)
+        add("drift_alarm", drift.since is not None, drift.kind, drift.subject)
+        add("drift_score_ratio", drift.score, drift.kind, drift.subject)
