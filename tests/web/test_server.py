@@ -87,7 +87,9 @@ def test_metrics_tell_what_the_store_holds(server):
 def test_every_metric_is_served_and_passes_promtool(server):
     text = http.get(f"{server.url}/metrics").text
     served = set(re.findall(rf"^{PREFIX}(\w+)", text, re.M))
-    assert METRICS.keys() - served == {"model_info", "model_age_seconds", "neighbour_age_seconds", "neighbour_faults"}
+    # test_plant.py has a site with a meter.
+    unserved = {name for name in METRICS.keys() - served if not name.startswith("power_")}
+    assert unserved == {"model_info", "model_age_seconds", "neighbour_age_seconds", "neighbour_faults"}
     assert all(name.startswith("process_") for name in served - METRICS.keys())
     assert not promtool_complaints(text)
 
