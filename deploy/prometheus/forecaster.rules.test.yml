@@ -205,6 +205,20 @@ tests:
               runbook_url: docs/operations.md#forecasterdrift
       - {eval_time: 45m, alertname: ForecasterDrift, exp_alerts: []}
 
+  - name: a schedule that is not written, unless the first retry succeeds
+    interval: 1m
+    input_series:
+      - {series: 'forecaster_problems{site="mesa", topic="schedule"}', values: 1x10}
+      - {series: 'forecaster_problems{site="retried", topic="schedule"}', values: 1 1 stale}
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: ForecasterScheduleNotWritten
+        exp_alerts:
+          - exp_labels: {severity: critical, site: mesa, topic: schedule}
+            exp_annotations:
+              summary: A schedule of mesa is due, and could not be written.
+              runbook_url: docs/operations.md#forecasterschedulenotwritten
+
   - name: a failing job, for as long as it lasts
     interval: 1m
     input_series:

@@ -102,6 +102,14 @@ groups:
           summary: "The sensor, an input or the errors of {{ $labels.site }} have drifted."
           runbook_url: docs/operations.md#forecasterdrift
 
+      - alert: ForecasterScheduleNotWritten
+        expr: forecaster_problems{topic="schedule"} > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "A schedule of {{ $labels.site }} is due, and could not be written."
+          runbook_url: docs/operations.md#forecasterschedulenotwritten
+
       - alert: ForecasterJobFailed
         expr: forecaster_problems{topic="job"} > 0
         for: 30m

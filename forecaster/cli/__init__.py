@@ -22,6 +22,7 @@ from forecaster.cli import (
     rename,
     retrain,
     run,
+    schedule,
     status,
     withdraw,
 )
@@ -48,6 +49,7 @@ for command in (
     ingest.backfill,
     withdraw.withdraw,
     forecast.forecast,
+    schedule.schedule,
     retrain.retrain,
     backtest.backtest,
     estimate.estimate,

@@ -10,6 +10,7 @@ from forecaster.config.lifecycle import RetentionSettings, RetrainSettings
 from forecaster.config.neighbours import NeighbourSettings, check_sources, repeated
 from forecaster.config.plant import PlantSettings
 from forecaster.config.quality import QualitySettings
+from forecaster.config.schedules import ScheduleFileSettings
 from forecaster.config.service import HttpSettings, InfluxSettings, ScheduleSettings
 from forecaster.config.sources import AnySource
 from forecaster.config.training import TrainingSettings
@@ -42,6 +43,8 @@ class SiteSettings(Section):
     """How its measurements are flagged."""
     plant: PlantSettings | None = None
     """Its modules and inverters, if power is to be forecast too."""
+    schedules: tuple[ScheduleFileSettings, ...] = ()
+    """The plans of the plant's output that the daemon writes."""
     neighbours: tuple[NeighbourSettings, ...] = ()
     """The stations around it."""
     _stations: dict[str, "SiteSettings"] = PrivateAttr(default_factory=dict)
@@ -50,6 +53,8 @@ class SiteSettings(Section):
     @model_validator(mode="after")
     def _sources_differ(self) -> Self:
         check_sources([source.id for source in self.sources], self.quality)
+        if self.schedules and not self.plant:
+            raise ValueError("`schedules` are of a plant's output: add [sites.plant]")
         if name := repeated([neighbour.id for neighbour in self.neighbours]):
             raise ValueError(f"two neighbours are called {name!r}: give each its own `name`")
         return self
@@ -101,6 +106,14 @@ class Config(Section):
     def _sites_differ(self) -> Self:
         if name := repeated([site.name for site in self.sites]):
             raise ValueError(f"two sites are called {name!r}: give each its own `name`")
+        files = [
+            str(each.folder / each.named(site.name, each.day, at))
+            for site in self.sites
+            for each in site.schedules
+            for at in (each.at if "{at}" in each.file_name else each.at[:1])
+        ]
+        if name := repeated(files):
+            raise ValueError(f"two schedules would both be written to {name}: give each its own `file_name`")
         return self
 
     @model_validator(mode="after")

@@ -14,6 +14,7 @@ from forecaster.core.clock import HOUR, MINUTE, Clock, iso
 from forecaster.core.errors import ForecasterError
 from forecaster.daemon.heartbeat import Heartbeat
 from forecaster.daemon.outcomes import Outcomes
+from forecaster.daemon.schedule_files import ScheduleFiles
 from forecaster.daemon.training import Training
 from forecaster.ingest.late import worth_waiting
 from forecaster.ingest.read import share_downloads
@@ -58,6 +59,7 @@ class Jobs:
         self._lock = threading.Lock()
         self._ingests: dict[str, _Ingest] = {}
         self._published: dict[str, int] = {}
+        self._schedules = ScheduleFiles(self.outcomes.latest(config))
         self._failed_deliveries = 0
         self._delivery_rests = range(0)
         share_downloads(config)
@@ -119,6 +121,12 @@ class Jobs:
     def verify(self, sites: Sites = None) -> None:
         for site in self._each(sites, "verify"):
             self._run("verify", site, lambda store, site, now: verify(store, self.config, site, now))
+
+    def write_schedules(self, sites: Sites = None) -> None:
+        """Write the files whose time has come today, and that have not been written since."""
+        for site in self._each(sites, "schedule"):
+            if self._schedules.owed(site, int(self.clock())):
+                self._run("schedule", site, partial(self._schedules.write, self.config))
 
     def deliver(self) -> DeliveryReport | None:
         """Send the outbox. Return None if that failed, or if the last failure is too recent to try again."""

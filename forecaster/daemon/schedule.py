@@ -20,6 +20,7 @@ from forecaster.daemon.jobs import Jobs
 TICK = 5.0
 RETRY_ISSUE = MINUTE
 """After a failure, or while rows are awaited."""
+WAIT_FOR_ISSUE = 2 * MINUTE
 
 
 class _Tick(BaseTrigger):
@@ -50,12 +51,14 @@ class Schedule:
     def __init__(self, jobs: Jobs) -> None:
         self.jobs = jobs
         self._issued: dict[str, int] = {}
+        self._issuing_since: dict[str, int] = {}
         self._resting: dict[str, range] = {}
         self._looked = int(jobs.clock())
         self._to_ingest, self._to_verify, self._to_retrain = _Owed(), _Owed(), _Owed()
         self._ticks = {
             "issue": self._issue,
             "deliver": self._deliver,
+            "schedule": self._write_schedules,
             "ingest": self._ingest,
             "verify": self._verify,
             "retrain": self._retrain,
@@ -92,14 +95,25 @@ class Schedule:
         tick()
         self.jobs.heartbeat.beat(name)
 
-    def _issue(self) -> None:
-        config, now = self.jobs.config, int(self.jobs.clock())
+    def _to_issue(self, now: int) -> list[SiteSettings]:
+        config = self.jobs.config
 
         def is_owed(site: SiteSettings) -> bool:
             is_time = now - site.mark(now) >= config.schedule.issue_after
             return site.name not in self._issued or (is_time and self._issued[site.name] != site.mark(now))
 
-        owed = [site for site in config.sites if is_owed(site) and now not in self._resting.get(site.name, ())]
+        return [site for site in config.sites if is_owed(site) and now not in self._resting.get(site.name, ())]
+
+    def _write_schedules(self) -> None:
+        """An issue that is being made is waited for, but not for long: the gate closes on time."""
+        now, sites = int(self.jobs.clock()), [site for site in self.jobs.config.sites if site.schedules]
+        issuing = {site.name for site in self._to_issue(now)}
+        self._issuing_since = {name: self._issuing_since.get(name, now) for name in issuing}
+        waiting = {name for name, since in self._issuing_since.items() if 0 <= now - since < WAIT_FOR_ISSUE}
+        self.jobs.write_schedules([site for site in sites if site.name not in waiting])
+
+    def _issue(self) -> None:
+        owed = self._to_issue(now := int(self.jobs.clock()))
         if not owed:
             return
         issues = self.jobs.cycle(owed, patient=True)
@@ -109,7 +123,7 @@ class Schedule:
             else:
                 self._resting[site.name] = range(now, now + RETRY_ISSUE)
         self._to_verify.add(owed)
-        self.wake("deliver", "verify")
+        self.wake("deliver", "verify", "schedule")
 
     def _deliver(self) -> None:
         self.jobs.deliver()

@@ -26,7 +26,7 @@ def counted(rows: Table) -> Table:
     sound = _in_step(time) & _rises(time, reading)
     if _POWER in read.values:
         sound &= np.isnan(read.values[_POWER][1:])
-    power = {_POWER: np.diff(reading) * HOUR / np.diff(time)}
+    power: dict[str, Floats] = {_POWER: np.diff(reading) * HOUR / np.diff(time)}
     between = Table(read.run_time[1:], time[1:], time[:-1], read.revision[1:], power)
     others = {name: column for name, column in rows.values.items() if name != _COUNTER}
     return merge([replace(rows, values=others), between[sound]])

@@ -24,10 +24,11 @@ from forecaster.lifecycle.champion import Champions
 from forecaster.models.registry import REFERENCES
 from forecaster.plant.agreement import Bounds, bounds
 from forecaster.plant.faults import standing_fault
+from forecaster.plant.limits import plant_on_record
 from forecaster.plant.power import PREFIX, power_forecasts
 from forecaster.plant.target import Power
 from forecaster.publish.queue import queue_forecasts
-from forecaster.store import findings, forecasts, source_state
+from forecaster.store import findings, forecasts, plants, source_state
 from forecaster.store.database import Store
 from forecaster.store.findings import Finding
 from forecaster.targets import live_targets
@@ -109,6 +110,8 @@ def _issue(
         queue_forecasts(store, config, table, target.prefix, backdated=not present)
         if power is not None:
             queue_forecasts(store, config, power, PREFIX, backdated=not present)
+        if present and site.plant and target == GHI:
+            plants.note(store, site.name, now, plant_on_record(site, now))
         if present:
             for origin, found in (("model", faults), ("plant", plant_faults)):
                 # A quarter hour tries only some of what the hour does, so it cannot tell that a fault has ended.

@@ -68,7 +68,7 @@ def site_status(store: Store, config: Config, site: SiteSettings, now: int, *, d
             for problem in (*model_problems(store, site, target.key(site.name), its, now), *score_problems(its))
         ),
         *_outbox_problems(status, now),
-        *_job_problems(store, status),
+        *_job_problems(store, site, status),
     ]
     acknowledged = [Problem(topic, message) for key, topic, message in found if key in accepted]
     return replace(status, problems=problems, acknowledged=acknowledged)
@@ -135,14 +135,19 @@ def _outbox_problems(status: SiteStatus, now: int) -> Iterator[Problem]:
         yield Problem("outbox", f"InfluxDB refused points: {box.last_refusal}")
 
 
-def _job_problems(store: Store, status: SiteStatus) -> Iterator[Problem]:
+def _job_problems(store: Store, site: SiteSettings, status: SiteStatus) -> Iterator[Problem]:
     told_elsewhere = ("deliver", "ingest") if any(source.error for source in status.sources) else ("deliver",)
     for outcome in (*jobs.load(store, status.site), *jobs.load(store, jobs.ALL_SITES)):
-        if outcome.error and outcome.job not in told_elsewhere:
+        if outcome.job == "schedule":
+            if outcome.error and site.schedules:
+                yield Problem("schedule", f"a schedule could not be written: {outcome.error}")
+        elif outcome.error and outcome.job not in told_elsewhere:
             yield Problem("job", f"the {outcome.job} job failed: {outcome.error}")
 
 
 def configured_jobs(outcomes: Iterable[jobs.Outcome], config: Config) -> list[jobs.Outcome]:
     """Leave out the jobs that the settings no longer have."""
     names = {jobs.ALL_SITES, *(site.name for site in config.sites)}
-    return [outcome for outcome in outcomes if outcome.site in names and (config.influxdb or outcome.job != "deliver")]
+    idle = {(site.name, "schedule") for site in config.sites if not site.schedules}
+    idle |= set() if config.influxdb else {(jobs.ALL_SITES, "deliver")}
+    return [outcome for outcome in outcomes if outcome.site in names and (outcome.site, outcome.job) not in idle]

@@ -16,7 +16,7 @@ from forecaster.core.step import DAYS, HOURS
 from forecaster.core.target import GHI, Target
 from forecaster.core.verification import Drift
 from forecaster.publish.queue import queue_scores
-from forecaster.store import findings, forecasts, outbox, registry, verification
+from forecaster.store import findings, forecasts, outbox, plants, registry, verification
 from forecaster.store.database import Store
 from forecaster.store.findings import Finding
 from forecaster.targets import live_targets, targets_of
@@ -118,6 +118,7 @@ def prune(store: Store, config: Config, site: SiteSettings, now: int) -> None:
     for target in targets_of(site):
         key = target.key(site.name)
         if before := forecasts.prune(store, key, now, config.retention.forecasts):
+            plants.prune(store, key, before)
             written = config.influxdb.observed_history if config.influxdb else 0
             outbox.forget_published(store, key, min(before, now - written))
         forecasts.prune(store, key, now, config.retention.quarter_hours, QUARTER_HOURLY.name)

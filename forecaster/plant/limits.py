@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -9,8 +10,9 @@ from zoneinfo import ZoneInfo
 
 from forecaster.config import SiteSettings
 from forecaster.config.plant import LimitSettings
-from forecaster.core.clock import HINDSIGHT
+from forecaster.core.clock import DAY, HINDSIGHT, iso
 from forecaster.core.errors import InputError
+from forecaster.core.horizon import DAILY
 from forecaster.plant.limits_file import read_limits
 
 if TYPE_CHECKING:
@@ -74,8 +76,24 @@ def limits_of(site: SiteSettings) -> Limits:
         try:
             given += read_limits(site.plant.limits_file)
         except InputError as error:
-            fault = f"{error}. Until then, the forecast ignores every limit in that table"
+            fault = f"{error}. Until then, the forecast ignores all its limits"
     return Limits(tuple(sorted({_period(limit, site.timezone) for limit in given})), site.plant.most_kw, fault)
+
+
+def plant_on_record(site: SiteSettings, now: int) -> str:
+    """Return the plant as JSON that needs no table, with the limits that an issue at `now` can meet."""
+    assert site.plant
+    limits = [
+        {
+            "from": iso(start),
+            "until": None if end == HINDSIGHT else iso(end),
+            "availability": availability,
+            "export_kw": None if export_kw == math.inf else export_kw,
+        }
+        for start, end, availability, export_kw in limits_of(site).periods
+        if end > now - 2 * DAY and start < now + DAILY.reach
+    ]
+    return json.dumps(site.plant.model_dump(mode="json", exclude={"limits_file"}) | {"limits": limits})
 
 
 def _period(limit: LimitSettings, zone: str) -> Period:

@@ -3,12 +3,10 @@
 import contextlib
 import json
 import logging
-import os
 import random
 import re
 import threading
 import time
-import uuid
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass, field
@@ -19,6 +17,7 @@ from urllib.parse import urlsplit
 
 from forecaster.config.secrets import TokenSettings
 from forecaster.core.errors import ConfigError, ForecasterError
+from forecaster.core.files import write_whole
 
 if TYPE_CHECKING:
     import httpx
@@ -278,18 +277,7 @@ class _Request:
 
 def save(path: Path, content: bytes) -> None:
     """Write a file that is either whole or absent."""
-    unfinished = path.with_name(f"{uuid.uuid4().hex}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with unfinished.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        unfinished.replace(path)
-    except OSError as error:
-        with contextlib.suppress(OSError):
-            unfinished.unlink()
-        raise ForecasterError(f"{path}: cannot be written: {error.strerror}") from None
+    write_whole(path, content, make_folder=True)
 
 
 def trim(folder: Path, max_bytes: int, max_age: float) -> None:

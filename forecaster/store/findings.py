@@ -6,7 +6,19 @@ from typing import Literal, NamedTuple
 from forecaster.store.database import Store
 
 Topic = Literal[
-    "data", "sun", "settings", "forecast", "model", "fallback", "retrain", "skill", "coverage", "drift", "outbox", "job"
+    "data",
+    "sun",
+    "settings",
+    "forecast",
+    "model",
+    "fallback",
+    "retrain",
+    "skill",
+    "coverage",
+    "drift",
+    "outbox",
+    "job",
+    "schedule",
 ]
 
 

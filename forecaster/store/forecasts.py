@@ -111,9 +111,12 @@ def _select(store: Store, clause: str, values: Sequence[Any]) -> pd.DataFrame:
     return pd.DataFrame({name: columns[name] for name in (*COLUMNS, *WORKING_COLUMNS)})
 
 
-def latest_issue(store: Store, site: str, before: int = 2**62) -> int | None:
+def latest_issue(store: Store, site: str, before: int = 2**62, *, live: bool = False) -> int | None:
     query = "SELECT max(issued) FROM forecasts WHERE site = ? AND issued < ?"
-    return store.db.execute(query, (site, before)).fetchone()[0]
+    issued = store.db.execute(query, (site, before)).fetchone()[0]
+    while live and issued is not None and is_backdated(store, site, issued):
+        issued = store.db.execute(query, (site, issued)).fetchone()[0]
+    return issued
 
 
 def is_issued(store: Store, site: str, issued: int) -> bool:

@@ -17,6 +17,9 @@ CREATE TABLE withdrawals (
     id INTEGER PRIMARY KEY, site TEXT NOT NULL, source TEXT NOT NULL, since INTEGER NOT NULL, until INTEGER NOT NULL
 );
 CREATE TABLE backdated (site TEXT NOT NULL, issued INTEGER NOT NULL, PRIMARY KEY (site, issued)) WITHOUT ROWID;
+CREATE TABLE plants (
+    site TEXT NOT NULL, since INTEGER NOT NULL, settings TEXT NOT NULL, PRIMARY KEY (site, since)
+) WITHOUT ROWID;
 CREATE TABLE findings (
     site TEXT NOT NULL, origin TEXT NOT NULL, key TEXT NOT NULL, topic TEXT NOT NULL, message TEXT NOT NULL,
     PRIMARY KEY (site, origin, key)

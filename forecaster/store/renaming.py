@@ -10,7 +10,7 @@ from forecaster.store.paths import flush, models_folder, work_folder
 
 _MOVED = (
     *("withdrawals", "models", "model_decisions", "retrain_requests", "outbox", "outbox_totals"),
-    *("calibration", "verifications", "drift", "acknowledged_drift", "findings", "acknowledged"),
+    *("calibration", "verifications", "drift", "acknowledged_drift", "findings", "acknowledged", "plants"),
 )
 """Where both names have an entry, that of the old name, with its longer record, is kept."""
 _DROPPED = ("flagged", "flagged_under", "jobs")

@@ -15,11 +15,11 @@ from forecaster.core.forecast import FALLBACK_PREFIX, QUANTILES
 from forecaster.core.horizon import DAILY, HORIZONS, HOURLY, QUARTER_HOURLY
 from forecaster.core.target import GHI
 from forecaster.ingest.history import load_history
+from forecaster.pipeline.latest import latest_forecast
 from forecaster.pipeline.status import is_stale, site_status, span
 from forecaster.plant.power import power_forecasts
 from forecaster.store import forecasts
 from forecaster.store.database import Store
-from forecaster.web.latest import latest_forecast
 
 SITES_PER_PAGE = 8
 _MEGAWATT_PLANT = 1000

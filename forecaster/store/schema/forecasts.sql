@@ -29,3 +29,10 @@ CREATE TABLE calibration (
     site TEXT PRIMARY KEY,
     state TEXT NOT NULL -- JSON
 );
+
+CREATE TABLE plants (
+    site TEXT NOT NULL,
+    since INTEGER NOT NULL, -- the first issue that had these
+    settings TEXT NOT NULL, -- JSON
+    PRIMARY KEY (site, since)
+) WITHOUT ROWID;
