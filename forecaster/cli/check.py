@@ -5,7 +5,7 @@ from forecaster.core.errors import ForecasterError, InputError
 
 
 def check(config: ConfigOption = DEFAULT_CONFIG, site: SiteOption = None) -> None:
-    """Try the GPU, every source and InfluxDB, compare the data with the sun, and say what would help most next."""
+    """Try the GPU, every source and InfluxDB, hold the data against sun and plant, and say what would help most."""
     from forecaster.config import load_config
     from forecaster.ingest.check import check_all
 

@@ -21,7 +21,7 @@ from forecaster.core.step import DAYS, HOURS, MONTHS
 from forecaster.ingest.counter import with_power
 from forecaster.ingest.next_step import next_step
 from forecaster.ingest.periods import LONGEST_HOURLY_ROW
-from forecaster.ingest.quality import sun_check
+from forecaster.ingest.quality import meter_check, sun_check
 from forecaster.ingest.read import checked, failure_of
 from forecaster.ingest.settings_problems import Gives, settings_problems
 from forecaster.sources.base import Part
@@ -74,9 +74,12 @@ def _try_all(
         for site in places_of(sites):
             if not site.sources:
                 yield Result("warning", site.name, "has no sources, so its forecasts ignore the weather")
+            sound: list[pd.DataFrame] = []
             for source in site.sources:
-                yield from _check_source(site, source, Path(cache), now, given[site.name])
+                yield from _check_source(site, source, Path(cache), now, given[site.name], sound)
             if site in sites:
+                for text, disagrees, misleads in meter_check.check(site, sound):
+                    yield Result("warning" if disagrees else "ok", f"{site.name}/plant", text, misleads)
                 for finding in settings_problems(config, site, given[site.name]):
                     yield Result("warning", site.name, finding.message, misleads=True)
     if config.influxdb:
@@ -108,9 +111,15 @@ def _failed(subject: str, error: Exception) -> Result:
 
 
 def _check_source(
-    site: SiteSettings, settings: SourceSettings, cache: Path, now: int, given: dict[str, Gives]
+    site: SiteSettings,
+    settings: SourceSettings,
+    cache: Path,
+    now: int,
+    given: dict[str, Gives],
+    sound: list[pd.DataFrame],
 ) -> Iterator[Result]:
-    """Read the newest parts: one of a weather model, and of measurements enough for the sun check. Add to `given`."""
+    """Read the newest parts: one of a weather model, and of measurements enough for the sun check. Add to `given`,
+    and to `sound` the measurements that agree with the sun."""
     subject = f"{site.label}/{settings.id}"
     if settings.warning:
         yield Result("warning", subject, settings.warning, misleads=True)
@@ -139,7 +148,10 @@ def _check_source(
     if frames:
         frame = pd.concat(frames, ignore_index=True)
         given[settings.id] = gives = _gives(with_power(frame))
-        yield from _describe(site, settings, subject, frame, gives, now)
+        results = list(_describe(site, settings, subject, frame, gives, now))
+        if site.plant and "run_time" not in frame and not any(result.misleads for result in results):
+            sound.append(sun_check.without_exclusions(frame, site, settings.id))
+        yield from results
     elif not failures:
         yield Result("warning", subject, "has no rows yet")
 

@@ -17,6 +17,7 @@ from forecaster.config.plant import LimitSettings
 from forecaster.core.errors import InputError
 
 _TIMES, _NUMBERS = ("from", "until"), ("availability", "export_kw")
+_DATE = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4})\b")
 _HEADINGS = "from, until, and availability or export_kw"
 _MOST_BYTES = 16 << 20
 """Unpacked. That is more than a row for every quarter hour of ten years."""
@@ -106,20 +107,24 @@ def _limits(rows: list[list[str]], decimal_comma: bool) -> Iterator[LimitSetting
     if header is None:
         raise InputError(f"has no row of headings: begin it with {_HEADINGS}")
     keys = _keys(rows[header - 1], header)
+    dates = [_DATE.match(cell.strip()) for row in rows for key, cell in zip(keys, row, strict=False) if key in _TIMES]
+    day_first = {
+        int(date[1]) > 12 for date in dates if date and date[2] != "." and max(map(int, date.group(1, 3))) > 12
+    }
     for number, row in enumerate(rows, 1):
         cells = [cell.strip() for cell in row]
         if not any(cells) or cells[0].startswith("#") or cells == [cell.strip() for cell in rows[header - 1]]:
             continue
         try:
             if number < header:
-                if any(re.match(r"\d{4}-\d\d-\d\d", cell) for cell in cells) and sum(map(bool, cells)) > 1:
+                if any(re.match(r"\d+[-./]\d+[-./]\d", cell) for cell in cells) and sum(map(bool, cells)) > 1:
                     raise ValueError("stands above the headings: move it below them")
                 continue
             if any(cells[len(keys) :]):
                 raise ValueError(f"has {len(cells)} values under {len(keys)} headings: write decimals with a point")
             given = {key: cell for key, cell in zip(keys, cells, strict=False) if cell}
             yield LimitSettings.model_validate(
-                {key: given[key] for key in _TIMES if key in given}
+                {key: _iso(key, given[key], day_first) for key in _TIMES if key in given}
                 | {key: _number(key, given[key], decimal_comma) for key in _NUMBERS if key in given}
             )
         except ValueError as error:
@@ -139,10 +144,24 @@ def _keys(headings: list[str], number: int) -> list[str]:
     return keys
 
 
+def _iso(key: str, text: str, day_first: set[bool]) -> str:
+    """Respell a time as a spreadsheet may have saved it. `day_first` is what the table's other dates show."""
+    if date := _DATE.match(text):
+        if date[2] != "." and len(day_first) != 1:
+            raise ValueError(f"{key}: {text!r} may have the day or the month first: write it as 2024-06-15 14:00")
+        day, month = date.group(1, 3) if date[2] == "." or True in day_first else date.group(3, 1)
+        text = f"{date[4]}-{month}-{day}{text[date.end() :]}"
+    if parts := re.fullmatch(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?: +(\d\d?)(:.*))?", text):
+        return "{}-{:0>2}-{:0>2} {:0>2}{}".format(*parts.groups()[:3], parts[4] or 0, parts[5] or ":00")
+    return text
+
+
 def _number(key: str, text: str, decimal_comma: bool) -> float:
     percent = key == "availability" and text.endswith("%")
     digits = text.removesuffix("%").strip() if percent else text
-    if re.fullmatch(rf"[1-9]\d{{0,2}}{'[.,]' if decimal_comma else ','}\d{{3}}", digits):
+    if grouped := re.fullmatch(r"(\d{1,3}(?:([,.\s'])\d{3})+)((?!\2)[.,]\d+)?", digits):
+        digits = digits.replace(grouped[2], "") if grouped[3] or grouped[2] not in ".," else digits
+    if digits == text and re.fullmatch(rf"[1-9]\d{{0,2}}{'[.,]' if decimal_comma else ','}\d{{3}}", digits):
         raise ValueError(f"{key}: {text!r} may be thousands or a decimal: write it with no mark between thousands")
     if not re.fullmatch(r"-?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", digits, re.IGNORECASE):
         raise ValueError(f"{key}: {text!r} is not a number: write one with no unit, or leave the cell empty")

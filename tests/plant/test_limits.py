@@ -91,6 +91,8 @@ def test_hours_and_days_respect_the_limits():
     "content",
     [
         f"{HEADER}{ROW},0.5,1500.5",
+        f'{HEADER}6/20/2023 12:00,2023/6/20 14:00,0.5,"1,500.5"',
+        "from;until;availability;export_kw\n20.06.2023 12:00;20/06/2023 14:00:00;0,5;1.500,5",
         f'\ufeffLog\r\n\r\nFrom, Until, Availability, Export (kW), Note\r\n# a "note\r\n{ROW},50%,1500.5,a\r\n,,\r\n',
         f"Grund;from;until;availability;export_kw\nPrüfung;{ROW.replace(',', ';')};0,5;1500,5".encode("cp1252"),
         f"{HEADER}2023-06-20T17:00Z,2023-06-20T21:00+02:00,.5,1500.5\n".replace(",", "\t").encode("utf-16"),
@@ -131,7 +133,7 @@ def test_an_edit_counts_even_if_it_keeps_the_file_s_size_and_time(tmp_path):
         (f'{HEADER}{ROW},,"1,500"', "row 2: export_kw: '1,500' may be thousands"),
         (f"{HEADER}{ROW},,5 MW", "row 2: export_kw: '5 MW' is not a number"),
         (f"{HEADER}\n{ROW},,", "row 3: limits nothing"),
-        (f"{HEADER}01/02/2023,,0,", "row 2: from: '01/02/2023' is not a time"),
+        (f"{HEADER}01/02/2023,,0,", "row 2: from: '01/02/2023' may have the day or the month first"),
         (f"{HEADER}2023-06-20,2023-06-20,0,", "row 2: `until` must be later"),
         (f"{HEADER},2023-06-20,0,", "row 2: from: is empty"),
         (f"from,until,availability,export_mw\n{ROW},1,5", "row 1: the column 'export_mw' would not be read"),
