@@ -28,6 +28,9 @@ SITE = """
 [retrain]
 effort = "quick"
 
+[training]
+recipes = [{ member = "memd-network", settings = { copies = 2, width = 16, steps = 400 } }]
+
 [[sites]]
 name = "lake, east"
 latitude = 41.9
@@ -105,12 +108,15 @@ def test_the_daemon_replayed_issues_what_the_backtest_does(tmp_path):
             farm.write(now)
             live.append(jobs.cycle()["lake, east"].forecasts)
     live, config = public(pd.concat(live)), farm.write()
+    with Store(config.state_dir) as store:
+        choices = Champions().get(store, config.sites[0]).describe()["choices"]
     state = {file: file.read_bytes() for file in config.state_dir.rglob("*") if file.is_file()}
 
     hours = range(START // HOUR % 3, 24, 3)
     replayed = forecaster.backtest(config, iso(START), iso(START + 3 * DAY), issue_hours=hours)
 
     assert live["method"].iloc[0] == "ensemble"
+    assert {choice["horizon"] for choice in choices if choice["member"] == "memd-network"} >= {"hourly", "daily"}
     labels = ["site", "horizon", "issued", "start", "end", "lead", "method"]
     pd.testing.assert_frame_equal(live[labels], replayed[labels])
     # One step of rounding, since float32 sums differ in their last digit with the size of a batch.

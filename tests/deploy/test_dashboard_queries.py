@@ -34,7 +34,8 @@ def filled(tmp_path_factory):
     site = {"name": SITE, **farm.place, "sources": farm.sites["farm"], "plant": plant}
     # Midnight in this zone is not on a UTC hour, and the two sites' names begin alike.
     other = {"name": OTHER, "latitude": -34.9, "longitude": 138.6, "timezone": "Australia/Adelaide"}
-    training = {"members": ["boosted-trees"], "memd": "off"}
+    recipe = {"member": "boosted-trees", "settings": {"trees": 10, "learning_rate": 0.2}}
+    training = {"members": ["boosted-trees"], "memd": "off", "recipes": [recipe]}
     with influxd(folder / "influxdb") as influx:
         tables = {"influxdb": {"url": influx.url, "bucket": "solar"}, "training": training, "sites": [site, other]}
         document = farm.tables | tables | {"retrain": {"effort": "quick"}}

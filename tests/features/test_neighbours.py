@@ -16,10 +16,12 @@ from forecaster.features.spec import choose_inputs
 from forecaster.features.truth import observed
 from forecaster.training.train import train
 from tests.features.test_build import assert_same, at
+from tests.support.members import TWO_COPIES
 from tests.support.network import changed, network
 from tests.support.weather import FIRST, keeping
 
 NOW = FIRST + 150 * DAY
+SETTINGS = TrainingSettings(memd="off", recipes=[TWO_COPIES])
 WHOLE = network(180)
 ALONE = replace(WHOLE, neighbours=())
 ISSUES = np.arange(NOW, NOW + 28 * DAY, HOUR)
@@ -37,12 +39,12 @@ def with_each(change):
 
 @pytest.fixture(scope="module")
 def model():
-    return train(WHOLE, NOW, TrainingSettings(memd="off"), "quick")
+    return train(WHOLE, NOW, SETTINGS, "quick")
 
 
 @pytest.fixture(scope="module")
 def error_alone():
-    return next_hour_error(train(ALONE, NOW, TrainingSettings(memd="off"), "quick"), ALONE)
+    return next_hour_error(train(ALONE, NOW, SETTINGS, "quick"), ALONE)
 
 
 def test_clouds_upwind_are_seen_coming(model, error_alone):

@@ -29,7 +29,16 @@ from tests.support.command import FORECASTER, forecaster
 from tests.support.fleet import dask_cluster, wait_until
 from tests.support.versions import NOW, PLACE, farm_config, manifest, write_observed
 
-CHEAP = '[training]\nmembers = ["boosted-trees"]\nmemd = "off"\n[retrain]\neffort = "quick"\n'
+CHEAP = """
+[retrain]
+effort = "quick"
+[training]
+members = ["boosted-trees"]
+memd = "off"
+[[training.recipes]]
+member = "boosted-trees"
+settings = { trees = 20, learning_rate = 0.2 }
+"""
 DAYS = 90
 
 
@@ -311,9 +320,9 @@ def test_a_cluster_that_loses_a_worker_trains_the_same_models(tmp_path, store, f
 
 
 def test_a_lone_site_at_full_effort_sends_its_tuning_trials_to_the_cluster(tmp_path):
-    recipe = '[[training.recipes]]\nmember = "boosted-trees"\ntuner = "random"\ntrials = 1\n'
+    tuned = 'tuner = "random"\ntrials = 1\n'
     with dask_cluster(tmp_path, 1) as (cluster, _):
-        config = ingested(tmp_path, f'[fleet]\nscheduler = "{cluster.scheduler_address}"\n{recipe}', days=60)
+        config = ingested(tmp_path, f'{tuned}[fleet]\nscheduler = "{cluster.scheduler_address}"', days=60)
         with Store(config.state_dir) as store:
             request = run_requests(config, [requests.submit(store, "farm", "command", "full", NOW)], NOW)[0]
         assert request.state == "promoted", request.reason

@@ -17,6 +17,8 @@ from forecaster.features.table import Examples
 
 SITE = Site("plain", 40.0, 0.0, 100.0, "UTC")
 START = parse_time("2021-01-01")
+TWO_COPIES = {"member": "memd-network", "settings": {"copies": 2}}
+"""A recipe for the network of quick effort, at a third of its cost."""
 
 
 def measured(start, values, step):
