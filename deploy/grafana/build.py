@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from deploy.grafana.forecasts import accuracy, forecast, quarters
+from deploy.grafana.forecasts import accuracy, forecast, plant, quarters
 from deploy.grafana.health import health
 
 FOLDER = Path(__file__).with_name("dashboards")
@@ -12,7 +12,7 @@ FOLDER = Path(__file__).with_name("dashboards")
 def files() -> dict[Path, str]:
     return {
         FOLDER / f"{build.__name__}.json": json.dumps(build(), indent=2, ensure_ascii=False) + "\n"
-        for build in (forecast, quarters, accuracy, health)
+        for build in (plant, forecast, quarters, accuracy, health)
     }
 
 

@@ -1,5 +1,7 @@
 """The dashboards that read InfluxDB."""
 
+from functools import partial
+
 from deploy.grafana.panels import (
     INFLUXDB,
     SELECTOR,
@@ -8,6 +10,7 @@ from deploy.grafana.panels import (
     dashboard,
     graph,
     influxql,
+    promql,
     stat,
     steps,
     style,
@@ -32,7 +35,12 @@ _FAN_STYLES = {
     "5%": style("orange", **_BAND),
 }
 _MEASURED = {"measured": style("blue")}
+_METERED, _METERED_STYLE = 'ac_power AS "metered"', {"metered": style("blue")}
 _CLEAR_SKY = {"clear sky": style("gray", lineWidth=1, lineStyle={"fill": "dash", "dash": [6, 6]})}
+_TABLE_STYLES: dict[str, Json] = {
+    "Time": {"displayName": "begins", "unit": "time:ddd D MMM, HH:mm"},
+    "mean": style("orange", cellOptions={"type": "gauge", "mode": "basic"}) | {"min": 0},
+}
 _SKILL = {"unit": "percentunit", "decimals": 0, **steps("red", (LEAST_SKILL, "orange"), (0, "green"))}
 _COVERAGE = {"unit": "percentunit", "decimals": 0, **steps("red", (LEAST_COVERAGE, "orange"), (0.85, "green"))}
 # A point is the mean of the period that it begins, and a period without one is a gap.
@@ -44,7 +52,7 @@ _HOURS, _QUARTERS = (
 
 def _newest(fields: str, measurement: str, horizon: Horizon, when: str = "$timeFilter", *, table: bool = False) -> Json:
     """Select each period's newest point. Every zone's midnight is on a quarter hour, so no zone need be named."""
-    order = "revision_number" if measurement == "gsr_observed" else "issued"
+    order = "revision_number" if measurement.endswith("_observed") else "issued"
     query = (
         f'SELECT max({order}) AS "{SELECTOR}", {fields} FROM "{measurement}" '
         f"WHERE {_SITE} AND \"horizon\" = '{horizon.name}' AND {when} "
@@ -57,12 +65,10 @@ def _totals(title: str, about: str, measurement: str, horizon: Horizon, unit: st
     """A table, because its periods reach beyond the dashboard's time range."""
     back, ahead = ("31d", "93d") if horizon is MONTHLY else ("1d", "8d")
     target = _newest(_INTERVAL, measurement, horizon, f"time > now() - {back} AND time < now() + {ahead}", table=True)
-    styles: dict[str, Json] = {
-        "Time": {"displayName": "begins", "unit": "time:ddd D MMM, HH:mm"},
-        "mean": style("orange", cellOptions={"type": "gauge", "mode": "basic"}) | {"min": 0},
-    }
     about += " The times are the site's midnights, shown in the dashboard's time zone."
-    return table(title, about, (12 if measurement == "gsr_forecast" else 10, 9), target, styles, unit=unit, decimals=1)
+    return table(
+        title, about, (12 if measurement == "gsr_forecast" else 10, 9), target, _TABLE_STYLES, unit=unit, decimals=1
+    )
 
 
 def _last_issue(selection: str, horizon: Horizon) -> Json:
@@ -126,11 +132,11 @@ def forecast() -> Json:
     return dashboard("Forecast", "The next hours, days and months.", ("now-24h", "now+48h"), _SITES, panels)
 
 
-def _by_lead(field: str, *horizons: Horizon) -> list[Json]:
+def _by_lead(field: str, *horizons: Horizon, measurement: str = "gsr_score") -> list[Json]:
     """A query for each lead group, since grouping by the tag would sort 25-48h before 7-24h."""
     return [
         influxql(
-            f'SELECT last("{field}") AS "{group}" FROM "gsr_score" WHERE {_SITE} '
+            f'SELECT last("{field}") AS "{group}" FROM "{measurement}" WHERE {_SITE} '
             f"AND \"horizon\" = '{horizon.name}' AND \"lead_group\" = '{group}' AND time > now() - 3d"
         )
         for horizon in horizons
@@ -138,12 +144,13 @@ def _by_lead(field: str, *horizons: Horizon) -> list[Json]:
     ]
 
 
-def _scores(size: tuple[int, int], over: str, *horizons: Horizon) -> list[Json]:
+def _scores(size: tuple[int, int], over: str, *horizons: Horizon, measurement: str = "gsr_score") -> list[Json]:
     skill = f"1 − RMSE / the reference forecast's, over {over}."
     coverage = "The share of outcomes inside the 90% interval, which should be near 90%."
+    queries = partial(_by_lead, measurement=measurement)
     return [
-        bars("Skill by lead", skill, size, *_by_lead("skill", *horizons), min=-0.2, max=0.6, **_SKILL),
-        bars("Coverage by lead", coverage, size, *_by_lead("coverage", *horizons), min=0, max=1, **_COVERAGE),
+        bars("Skill by lead", skill, size, *queries("skill", *horizons), min=-0.2, max=0.6, **_SKILL),
+        bars("Coverage by lead", coverage, size, *queries("coverage", *horizons), min=0, max=1, **_COVERAGE),
     ]
 
 
@@ -220,7 +227,8 @@ def quarters() -> Json:
             "The plant's mean output in each quarter hour, with its 50% and 90% intervals.",
             (24, 9),
             _newest(_FAN, "power_forecast", QUARTER_HOURLY),
-            styles=_FAN_STYLES,
+            _newest(_METERED, "power_observed", QUARTER_HOURLY),
+            styles=_FAN_STYLES | _METERED_STYLE,
             custom=_QUARTERS,
             unit="kwatt",
             min=0,
@@ -230,3 +238,67 @@ def quarters() -> Json:
     ]
     sites = _SITES | {"query": f"{_SITES['query']} WHERE {own}"}
     return dashboard("Quarter hours", "The sites whose resolution is 15min.", ("now-12h", "now+12h"), sites, panels)
+
+
+def _power_of(title: str, about: str, horizon: Horizon, starts: str, unit: str) -> Json:
+    """Of the periods that begin when `starts` says, the newest issue has only the one that is meant."""
+    where = f"{_SITE} AND \"horizon\" = '{horizon.name}' AND {starts}"
+    target = influxql(f'SELECT max(issued) AS "{SELECTOR}", "mean" FROM "power_forecast" WHERE {where}')
+    return stat(title, about, (5, 4), target, unit=unit, noValue="no forecast")
+
+
+def plant() -> Json:
+    day_ahead = f"WHERE {_SITE} AND \"horizon\" = 'hourly' AND \"lead\" = '24' AND $timeFilter"
+    issued = f"WHERE {_SITE} AND \"horizon\" = 'hourly' AND \"lead\" = '1' AND time > now() - 3d"
+    curves = {"styles": _FAN_STYLES | _METERED_STYLE, "custom": _HOURS, "unit": "kwatt", "min": 0}
+    panels = [
+        _power_of("Now", "The mean of this hour.", HOURLY, "time > now() - 1h AND time <= now()", "kwatt"),
+        _power_of("Today", "The whole local day's energy.", DAILY, "time > now() - 25h AND time <= now()", "kwatth"),
+        _power_of("Tomorrow", "The next local day's energy.", DAILY, "time > now() AND time <= now() + 25h", "kwatth"),
+        stat(
+            "Capacity",
+            "The plant's `ac_kw`.",
+            (5, 4),
+            promql("forecaster_power_capacity_watts{site=${site:doublequote}}"),
+            unit="watt",
+        ),
+        stat(
+            "Issued",
+            "The hour mark of the newest issue. Do not schedule on one that is over two hours old.",
+            (4, 4),
+            influxql(f'SELECT last(issued) * 1000 AS "issued" FROM "power_forecast" {issued}'),
+            unit="dateTimeFromNow",
+            noValue="not in the last 3 days",
+        ),
+        graph(
+            "AC power",
+            "The newest forecast of each hour, with its 50% and 90% intervals, and the meter if there is one.",
+            (24, 11),
+            _newest(_FAN, "power_forecast", HOURLY),
+            _newest(_METERED, "power_observed", HOURLY),
+            **curves,
+        ),
+        graph(
+            "The meter against the day-ahead forecast",
+            "Each hour as it was forecast 24 hours before its end.",
+            (14, 9),
+            influxql(f'SELECT {_FAN} FROM "power_forecast" {day_ahead}'),
+            _newest(_METERED, "power_observed", HOURLY),
+            **curves,
+        )
+        | {"timeFrom": "3d"},
+        _totals("Daily energy", "The plant's output, with its 90% interval.", "power_forecast", DAILY, "kwatth"),
+        table(
+            "The rest of today and tomorrow",
+            "Each hour's mean power, with its 90% interval. Times are in the dashboard's time zone.",
+            (10, 12),
+            _newest(_INTERVAL, "power_forecast", HOURLY, "time > now() AND time < now() + 2d", table=True),
+            _TABLE_STYLES,
+            unit="kwatt",
+        ),
+        *_scores((7, 12), "30 days of hours and 60 of days", HOURLY, DAILY, measurement="power_score"),
+    ]
+    sites = _SITES | {"query": 'SHOW TAG VALUES FROM "power_forecast" WITH KEY = "site"'}
+    return dashboard(
+        "Plant", "Power and energy, at the sites that have a plant.", ("now-24h", "now+48h"), sites, panels
+    )

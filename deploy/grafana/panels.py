@@ -129,7 +129,8 @@ def dashboard(name: str, about: str, time: tuple[str, str], sites: Json, panels:
             x, y, row_height = 0, y + row_height, 0
         placed.append({"id": number, **panel, "gridPos": {"x": x, "y": y, **size}})
         x, row_height = x + size["w"], max(row_height, size["h"])
-    kind = sites["datasource"]["type"]
+    kinds = list(dict.fromkeys(user["datasource"]["type"] for user in (sites, *panels)))
+    labels = ["Data source"] if len(kinds) == 1 else [f"{kind.capitalize()} source" for kind in kinds]
     link = {"type": "dashboards", "tags": ["forecaster"], "title": "Forecaster", "icon": "dashboard", "tooltip": ""}
     return {
         "uid": f"forecaster-{name.lower().replace(' ', '-')}",
@@ -144,7 +145,10 @@ def dashboard(name: str, about: str, time: tuple[str, str], sites: Json, panels:
         "links": [link | {"includeVars": True, "keepTime": False, "asDropdown": False, "targetBlank": False}],
         "templating": {
             "list": [
-                {"name": kind, "label": "Data source", "type": "datasource", "query": kind},
+                *(
+                    {"name": kind, "label": label, "type": "datasource", "query": kind}
+                    for kind, label in zip(kinds, labels, strict=True)
+                ),
                 {"name": "site", "label": "Site", "type": "query", "refresh": 1, "sort": 1, **sites},
             ]
         },

@@ -120,9 +120,10 @@ def write_results(folder: Path, results: Iterator[Evidence], sites: Sequence[Sit
                 table = evidence.power.forecasts if evidence.power else power_forecasts(site, evidence.forecasts)
                 write_csv(table, power, header=not power.tell())
             own = folder / models_folder(folder, site.name).name if len(sites) > 1 else folder
-            scores[site.name] = write_report(own, evidence)
-            if evidence.power:
-                scores[f"{site.name}, power"] = write_report(own / "power", evidence.power)
+            of_power = write_report(own / "power", evidence.power) if evidence.power else None
+            scores[site.name] = write_report(own, evidence, of_power)
+            if of_power:
+                scores[f"{site.name}, power"] = of_power
     return scores
 
 

@@ -18,6 +18,7 @@ from forecaster.core.forecast import FALLBACK_PREFIX
 from forecaster.core.history import History
 from forecaster.core.horizon import HORIZONS
 from forecaster.core.step import HOURS, Step
+from forecaster.core.target import GHI
 
 BANDS = (("q05", "q95", "outer"), ("q25", "q75", "inner"))
 LEAD_IN = DAY
@@ -40,12 +41,14 @@ def _span(rows: pd.DataFrame) -> tuple[int, int]:
 
 def backdrop(history: History, rows: pd.DataFrame) -> pd.DataFrame:
     """Return what the hours or quarter hours of one issue are drawn over: `middle`, `measured` and `clear`."""
+    history = history.as_metered()
     step = _step(rows) if history.measured(_step(rows)) else HOURS
     first, last = _span(rows)
     start = np.arange(-(-first // step.seconds), last // step.seconds) * step.seconds
-    ghi = history.measured(step)
-    measured = pd.Series(ghi.value, ghi.start).reindex(start).to_numpy().clip(0) if ghi else np.nan
-    clear = sun.over(history.site, start, start + step.seconds).ghi_clear
+    own = history.measured(step)
+    measured = pd.Series(own.value, own.start).reindex(start).to_numpy().clip(0) if own else np.nan
+    # A plant's clear sky is only what its settings claim.
+    clear = sun.over(history.site, start, start + step.seconds).ghi_clear if history.target == GHI else np.nan
     return pd.DataFrame({"middle": start + step.seconds // 2, "measured": measured, "clear": clear})
 
 
@@ -78,32 +81,52 @@ def _mark_days(plot: Plot, first: int, last: int, zone: str) -> None:
     for start, end in pairwise([first, *midnights, last]):
         if end - start > (last - first) / 6:
             plot.text((start + end) / 2, 0, local(start, zone, "%a %d %b"), "x-label date")
-    every = 6 if last - first > DAY else 1
+    every = 6 if last - first > DAY / 2 else 1
     for time in range(first, last + 1, HOUR // 4):
         clock = datetime.fromtimestamp(time, ZoneInfo(zone))
         if clock.minute == 0 and clock.hour % every == 0:
             plot.x_axis([Tick(time, f"{clock:%H:%M}", minor=(clock.hour - 12) % (4 * every if every > 1 else 2) != 0)])
 
 
-def fan(rows: pd.DataFrame, zone: str, unit: str, behind: pd.DataFrame | None = None) -> Markup:
+def fan(
+    rows: pd.DataFrame, zone: str, unit: str, behind: pd.DataFrame | None = None, capacity: float | None = None
+) -> Markup:
     """Draw the hours or quarter hours of one issue, over a `backdrop` if there is one."""
-    issued, step = int(rows["issued"].iloc[0]), _step(rows)
-    first, last = _span(rows)
+    issued, (first, last) = int(rows["issued"].iloc[0]), _span(rows)
+    plot, top = _fan(rows, (first, last), zone, unit, behind, capacity)
+    plot.upright(issued, "issued")
+    plot.text(issued, top, "issued", "above")
+    when = local(issued, zone, "%d %b %Y %H:%M")
+    description = f"Forecast of each {_step(rows).noun} in {unit}, issued {when} local time"
+    return plot.render(description, "dated" if last - first > DAY else "dated low")
+
+
+def in_hindsight(rows: pd.DataFrame, zone: str, unit: str, behind: pd.DataFrame, capacity: float) -> Markup:
+    """Draw consecutive hours, of any issues, over what was then measured."""
+    first, last = int(rows["start"].min()), int(rows["end"].max())
+    plot, _ = _fan(rows, (first, last), zone, unit, behind[behind["middle"] > first], capacity)
+    return plot.render(f"Earlier forecasts and the measurements, in {unit}", "dated low")
+
+
+def _fan(
+    rows: pd.DataFrame, span: tuple[int, int], zone: str, unit: str, behind: pd.DataFrame | None, capacity: float | None
+) -> tuple[Plot, float]:
+    """Return the plot, and the top of its axis."""
+    step = _step(rows)
     heights = [] if behind is None else behind[["measured", "clear"]].to_numpy().ravel()
-    ticks = round_ticks(np.r_[0, rows["q95"], rows["mean"], heights])
-    plot = Plot.over((first, last), ticks)
-    _mark_days(plot, first, last, zone)
+    ticks = round_ticks(np.r_[0, rows["q95"], rows["mean"], heights, capacity or 0])
+    plot = Plot.over(span, ticks)
+    _mark_days(plot, *span, zone)
     _draw_forecast(plot, rows[["start"]].to_numpy() + step.seconds / 2, rows)
     if behind is not None:
         plot.line(behind["middle"], behind["clear"], "clear")
         plot.line(behind["middle"], behind["measured"], "measured")
-        plot.dots(behind["middle"], behind["measured"].where(behind["measured"] > 1), "measured", 2)
-    plot.upright(issued, "issued")
-    plot.text(issued, ticks[-1].at, "issued", "above")
+        plot.dots(behind["middle"], behind["measured"].where(behind["measured"] > ticks[-1].at / 1000), "measured", 2)
+    if capacity:
+        plot.line(span, [capacity] * 2, "guide")
+        plot.text(span[0], capacity, "capacity", "topmost")
     _add_tips(plot, rows[rows["q95"] > 0], zone, f"%a, {step.noun} from %H:%M", unit)
-    when = local(issued, zone, "%d %b %Y %H:%M")
-    description = f"Forecast of each {step.noun} in {unit}, issued {when} local time"
-    return plot.render(description, "dated" if last - first > DAY else "dated low")
+    return plot, ticks[-1].at
 
 
 def period_boxes(rows: pd.DataFrame, zone: str, unit: str, measured: Floats | None = None) -> Markup:

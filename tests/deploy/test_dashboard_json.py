@@ -89,8 +89,9 @@ def test_the_json_is_current():
 @pytest.mark.parametrize("name", DASHBOARDS)
 def test_every_query_goes_to_the_chosen_data_source(name):
     dashboard = DASHBOARDS[name]
-    source, site = dashboard["templating"]["list"]
+    *sources, site = dashboard["templating"]["list"]
     provisioned = read_yaml(DEPLOY / "grafana/provisioning/datasources/forecaster.yml")["datasources"]
-    assert source["query"] in [entry["type"] for entry in provisioned]
+    assert {source["query"] for source in sources} <= {entry["type"] for entry in provisioned}
     users = [site, *dashboard["panels"], *(target for panel in dashboard["panels"] for target in panel["targets"])]
-    assert all(user["datasource"] == {"type": source["query"], "uid": f"${{{source['name']}}}"} for user in users)
+    chosen = [{"type": source["query"], "uid": f"${{{source['name']}}}"} for source in sources]
+    assert all(user["datasource"] in chosen for user in users)

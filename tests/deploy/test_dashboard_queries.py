@@ -10,6 +10,7 @@ from forecaster.config import Config
 from forecaster.core.clock import DAY, HOUR, MINUTE, hour_mark, iso, parse_time
 from forecaster.daemon.jobs import Jobs
 from forecaster.pipeline.status import site_status
+from forecaster.plant.target import Power
 from forecaster.store import forecasts
 from forecaster.store.database import Store
 from forecaster.web.server import Server
@@ -30,7 +31,8 @@ def filled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dashboards")
     # The logger falls silent hours before the end, which is a problem to show.
     farm = Farm(folder, NOW - 7 * HOUR, days=420, quarters=True)
-    plant = {"dc_kw": 6000, "ac_kw": 5000, "tilt": 25}
+    farm.observed = farm.observed.to_frame("ghi").assign(ac_power=(4.6 * farm.observed).round(1))
+    plant = {"dc_kw": 6000, "ac_kw": 5000, "tilt": 0}
     site = {"name": SITE, **farm.place, "sources": farm.sites["farm"], "plant": plant}
     # Midnight in this zone is not on a UTC hour, and the two sites' names begin alike.
     other = {"name": OTHER, "latitude": -34.9, "longitude": 138.6, "timezone": "Australia/Adelaide"}
@@ -97,8 +99,13 @@ def test_a_panel_has_data(filled, title):
 
 
 def test_the_site_variables_list_the_sites(filled):
-    for name, sites in {"forecast": {SITE, OTHER}, "accuracy": {SITE, OTHER}, "quarters": {SITE}}.items():
-        query = DASHBOARDS[name]["templating"]["list"][1]["query"]
+    for name, sites in {
+        "forecast": {SITE, OTHER},
+        "accuracy": {SITE, OTHER},
+        "quarters": {SITE},
+        "plant": {SITE},
+    }.items():
+        query = DASHBOARDS[name]["templating"]["list"][-1]["query"]
         assert {row["value"] for row in filled.influx.query(query)} == sites
     query = DASHBOARDS["health"]["templating"]["list"][1]["query"]
     metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", query).groups()
@@ -137,6 +144,13 @@ def test_each_quarter_hour_is_shown_as_last_forecast_and_passes_for_no_hour(fill
     for measurement in ("gsr_forecast", "power_forecast"):
         points = filled.influx.query(f'SELECT "mean", "horizon" FROM {measurement} WHERE lead_hours <= 6')
         assert {point["horizon"] for point in points} == {"hourly"}
+
+
+def test_the_plant_s_figures_are_this_hour_s_today_s_and_tomorrow_s(filled):
+    newest = forecasts.load(filled.store, Power.of(filled.config.sites[0]).key(SITE), issued=(hour_mark(NOW),) * 2)
+    hours, days = (newest["mean"][newest["horizon"] == name].tolist() for name in ("hourly", "daily"))
+    figures = [row["mean"] for name in ("Now", "Today", "Tomorrow") for row in shown(filled, f"plant: {name}").values()]
+    assert figures == pytest.approx([hours[0], *days[:2]], abs=0.01)
 
 
 def test_a_day_is_judged_by_a_forecast_from_before_it(filled):

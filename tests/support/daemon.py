@@ -59,8 +59,9 @@ class Farm:
         self.save()
 
     def log(self, observed):
-        rows = "".join(f"{iso(end)},{ghi}\n" for end, ghi in observed.items())
-        (self.folder / "observed.new").write_text(f"time,ghi\n{rows}")
+        """Write radiation, or a frame of variables."""
+        frame = observed.to_frame("ghi") if observed.ndim == 1 else observed
+        frame.rename(index=iso).to_csv(self.folder / "observed.new", index_label="time", na_rep="nan")
         (self.folder / "observed.new").replace(self.folder / "observed.csv")
 
     def save(self):

@@ -2,6 +2,7 @@
 
 import html
 import json
+import re
 
 import pandas as pd
 
@@ -104,7 +105,9 @@ class Operated:
     def shown(self, topic, now=NOW):
         """Return the topic's one problem, which must also be on the page and in the metric that the alerts read."""
         [problem], config = self.problems(topic, now=now), self.config
-        assert problem in html.unescape(respond(config, "/", {}, now).body.decode())
+        page = html.unescape(respond(config, "/", {}, now).body.decode())
+        # The page gives times on the site's own clock.
+        assert all(words in page for words in re.split(r"[\d-]{10}T[\d:]{8}Z", problem))
         assert parse_metrics(scrape.gather(config, now, None).render().decode())("problems", topic=topic) == 1
         return problem
 

@@ -15,6 +15,7 @@ from forecaster.charts.plot import Plot, Tick, round_ticks
 from forecaster.charts.templates import amount
 from forecaster.core.forecast import LEVELS
 from forecaster.core.horizon import Horizon
+from forecaster.plant.target import Power
 
 COLOURS = 8
 _MOST_BOXES = 366
@@ -46,11 +47,12 @@ def examples(evidence: Evidence, horizon: Horizon, cases: Cases) -> Iterator[Exa
     table, zone = evidence.forecasts, evidence.history.site.timezone
     own, unit = table["horizon"] == horizon.name, evidence.history.target.unit(horizon)
     if horizon.step.intraday:
+        capacity = target.plant.ac_kw if isinstance(target := evidence.history.target, Power) else None
         for issued, title in _chosen_issues(cases, table["issued"][own].max(), horizon).items():
             rows = table[own & (table["issued"] == issued)].sort_values("start")
             loss = cases.rows["crps"][cases.rows["issued"] == issued].mean()
             detail = f"{fans.local(issued, zone, '%d %B %Y, %H:%M')}; CRPS {amount(loss)} {unit}"
-            yield Example(title, detail, fans.fan(rows, zone, unit, fans.backdrop(evidence.history, rows)))
+            yield Example(title, detail, fans.fan(rows, zone, unit, fans.backdrop(evidence.history, rows), capacity))
         return
     rows = _first_word(table[own & (table["step"] == 2)]).tail(_MOST_BOXES)
     if len(rows):

@@ -12,8 +12,10 @@ from forecaster.backtesting.report.evidence import Evidence
 from forecaster.core.arrays import Floats
 from forecaster.core.clock import iso
 from forecaster.core.forecast import LEVELS, QUANTILES
-from forecaster.core.horizon import HORIZONS, Horizon
+from forecaster.core.horizon import HORIZONS, HOURLY, Horizon
+from forecaster.plant.target import Power
 from forecaster.scores import point, probabilistic
+from forecaster.scores.day_ahead import day_ahead
 from forecaster.scores.significance import diebold_mariano
 
 FORMAT = 1
@@ -115,6 +117,15 @@ def _horizon_scores(horizon: Horizon, unit: str, methods: pd.Series, cases: Case
     }
 
 
+def _day_ahead_scores(rows: pd.DataFrame, zone: str, capacity: float) -> Scores | None:
+    """Score the hours as a grid operator does: in shares of the capacity."""
+    if (rows := day_ahead(rows, zone)).empty:
+        return None
+    mean, observed = rows["mean"].to_numpy(float), rows["observed"].to_numpy()
+    errors = {f"relative_{name}": point.MEASURES[name](mean, observed) / capacity for name in ("bias", "mae", "rmse")}
+    return {"capacity": capacity, "days": rows["block"].nunique()} | errors | _brief(rows)
+
+
 def _strict(value: Any) -> Any:
     """Return plain JSON values, with null for what is not finite and six figures of what is."""
     if isinstance(value, Mapping):
@@ -138,6 +149,10 @@ def score(evidence: Evidence, cases: Mapping[str, Cases]) -> Scores:
         )
         for name, its_cases in cases.items()
     }
+    target, of_a_plant = evidence.history.target, {}
+    if isinstance(target, Power) and HOURLY.name in cases:
+        zone = evidence.history.site.timezone
+        of_a_plant["day_ahead"] = _day_ahead_scores(cases[HOURLY.name].rows, zone, target.plant.ac_kw)
     return _strict(
         {
             "format": FORMAT,
@@ -147,6 +162,7 @@ def score(evidence: Evidence, cases: Mapping[str, Cases]) -> Scores:
             "first_issue": iso(issues[0]) if len(issues) else None,
             "last_issue": iso(issues[-1]) if len(issues) else None,
             "levels": LEVELS,
+            **of_a_plant,
             "horizons": horizons,
             "choices": list(evidence.choices),
         }
