@@ -95,7 +95,8 @@ GHI = Target()
 
 def label_of(key: str) -> str:
     """Write a key of the store for a person."""
-    return key.replace(_KEY_MARK, ", ")
+    site_name, _, variable = key.partition(_KEY_MARK)
+    return f"{site_name}, {variable.removeprefix('ac_')}" if variable else site_name
 
 
 def site_of(key: str) -> str:
