@@ -60,6 +60,22 @@ def test_a_weather_model_that_came_late_is_used_and_its_intervals_hold(whole, da
     assert (table["q95"] - table["q05"]).mean() < 0.5 * table["clear_sky"].mean()
 
 
+@pytest.mark.parametrize(("days", "learnt"), [(10, ["model"]), (70, [])])
+def test_a_retrain_after_a_change_of_provider_uses_the_live_one(whole, days, learnt):
+    change = UNTIL - days * DAY
+    old = keeping(whole, modelled=lambda runs: runs.run_time < change)
+    new = keeping(whole, modelled=lambda runs: runs.run_time >= change).nwp["model"]
+    model = trained(both := replace(old, nwp={**old.nwp, "new": new}))
+    assert list(model.spec.nwp) == learnt
+    ours, without = (
+        issued(model, seen, days=5).query("horizon == 'hourly' and clear_sky > 30 and 6 < lead <= 24")
+        for seen in (both, old)
+    )
+    errors = [(table["mean"] - observed(whole, table, 2**40)).abs().mean() for table in (ours, without)]
+    assert not ours["method"].str.contains("no-nwp").any()
+    assert errors[0] < 0.7 * errors[1]
+
+
 def test_a_long_run_is_given_up_two_days_after_the_next_was_due(whole):
     ghi = whole.hourly["ghi"]
     hours = (ghi.start >= UNTIL) & (ghi.start < UNTIL + 10 * DAY)
