@@ -5,7 +5,6 @@ python benchmarks/plant.py [EFFORT]; the DC rating and the temperatures come fro
 
 import logging
 import sys
-from importlib import resources
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -20,23 +19,15 @@ from forecaster.core.clock import HOUR, parse_time
 from forecaster.core.forecast import QUANTILES
 from forecaster.core.horizon import DAILY, HORIZONS
 from forecaster.core.logs import configure_logging
+from forecaster.demo import shipped_meter, shipped_weather
 from forecaster.features.truth import observed
 from forecaster.plant.chain import ac_power
 from forecaster.plant.power import power_forecasts
 from forecaster.scores import point, probabilistic
 
-DATA = resources.files("pvanalytics") / "data"
 ZONE = "America/Denver"
 PLACE = {"name": "serf-east", "latitude": 39.742, "longitude": -105.1727, "elevation": 1800, "timezone": ZONE}
 PLANT = {"tilt": 45, "azimuth": 158, "ac_kw": 3.4}
-
-
-def measured_kw() -> pd.Series:
-    """The stamps claim UTC-7 all year, but the logger's clock follows daylight saving."""
-    rows = pd.read_parquet(DATA / "system_50_ac_power_2_full_DST.parquet")
-    wall = pd.DatetimeIndex(rows["measured_on"]).tz_localize(None)
-    times = wall.tz_localize(ZONE, ambiguous="NaT", nonexistent="NaT").tz_convert("UTC")
-    return pd.Series(rows["ac_power_2"].to_numpy(float) / 1000, times)[times.notna()].asfreq("15min")
 
 
 def outcomes(site: SiteSettings, kw: pd.Series) -> dict[str, pd.Series]:
@@ -74,8 +65,7 @@ def show(title: str, rows: pd.DataFrame, truth: pd.Series) -> None:
 
 def main(effort: str) -> None:
     configure_logging(logging.ERROR)
-    weather = pd.read_parquet(DATA / "system_50_ac_power_2_full_DST_psm3.parquet").set_index("index")
-    weather, kw = weather[["ghi", "temp_air"]].tz_convert("UTC").rename_axis("time"), measured_kw()
+    weather, kw = shipped_weather(), shipped_meter().asfreq("15min")
     plant = fitted_plant(weather, kw)
     print(plant)
     with TemporaryDirectory() as folder:

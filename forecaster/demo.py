@@ -1,6 +1,7 @@
 """Replay a week of real data through the daemon's own jobs, on a fast clock."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -10,23 +11,26 @@ import pandas as pd
 from forecaster.backtesting.replay import last_modes
 from forecaster.backtesting.report import Evidence, draw_fan
 from forecaster.backtesting.run import write_results
-from forecaster.config import Config
-from forecaster.core.calendar import to_datetimes, to_seconds
+from forecaster.config import Config, SiteSettings
+from forecaster.core.calendar import to_seconds
 from forecaster.core.clock import DAY, HOUR, hour_mark, parse_time
 from forecaster.core.errors import ForecasterError
 from forecaster.core.progress import Progress
+from forecaster.core.target import Target
 from forecaster.daemon.jobs import Jobs
 from forecaster.ingest.history import load_history
 from forecaster.lifecycle.champion import Champions
 from forecaster.store import forecasts
 from forecaster.store.database import Store
+from forecaster.targets import targets_of
 
 ABOUT = (
-    "The demo's data is for Golden, Colorado, 2011-13, from NREL's NSRDB as pvanalytics ships it. It is derived from "
-    "satellite pictures, not measured by a pyranometer, and its temperatures are cut off at 0 °C."
+    "The demo's data is for Golden, Colorado, 2011-13, as pvanalytics ships it. The meter is real: that of NREL's "
+    "3.4 kW SERF East array. The radiation is NREL's NSRDB, which is derived from satellite pictures and not measured "
+    "by a pyranometer. Its temperatures are cut off at 0 °C."
 )
 LAST_ISSUE = parse_time("2013-05-22T15:00Z")
-_DATA = "data/system_50_ac_power_2_full_DST_psm3.parquet"
+_ZONE = "America/Denver"
 _LATEST_LAST_ISSUE = parse_time("2013-12-20")
 _REPLAYED = 7 * DAY
 _YEAR_DAYS = 365.2422
@@ -36,6 +40,7 @@ _YEAR_DAYS = 365.2422
 class Outcome:
     latest: pd.DataFrame
     scores: dict[str, Any]
+    power_scores: dict[str, Any]
     now: int
     """Where the fast clock stopped."""
 
@@ -46,9 +51,13 @@ def settings(folder: Path, listen: str, influxdb: dict[str, Any] | None) -> Conf
         "latitude": 39.74,
         "longitude": -105.18,
         "elevation": 1800,
-        "timezone": "America/Denver",
-        "sources": [{"kind": "table", "path": "golden.csv", "label": "instant"}],
-        "plant": {"dc_kw": 6000, "ac_kw": 5000, "mount": "single_axis"},
+        "timezone": _ZONE,
+        "sources": [
+            {"kind": "table", "path": "golden.csv", "label": "instant"},
+            {"kind": "table", "name": "meter", "path": "meter.csv", "label": "instant"},
+        ],
+        # docs/accuracy.md says where these are from.
+        "plant": {"dc_kw": 3.46, "ac_kw": 3.4, "tilt": 45, "azimuth": 158},
     }
     document = {"http": {"listen": listen}, "influxdb": influxdb, "retrain": {"effort": "quick"}, "sites": [site]}
     return Config.model_validate(document, context={"folder": folder})
@@ -61,7 +70,8 @@ def days_to_present(now: float) -> int:
 
 def run(config: Config, out: Path, last_issue: int, moved_days: int, progress: Progress) -> Outcome:
     site = config.sites[0]
-    logger = _Logger(config.state_dir.parent / "golden.csv", moved_days)
+    tables = {"golden.csv": shipped_weather(), "meter.csv": shipped_meter().to_frame()}
+    logger = _Logger({config.state_dir.parent / name: rows for name, rows in tables.items()}, moved_days)
     hours = range(hour_mark(last_issue) - _REPLAYED, hour_mark(last_issue) + 1, HOUR)
     now = hours[0] + config.schedule.issue_after
     with Jobs(config, lambda: now) as jobs:
@@ -83,29 +93,50 @@ def run(config: Config, out: Path, last_issue: int, moved_days: int, progress: P
         progress("scoring", 0.95)
         logger.write_until(now + 8 * DAY)
         jobs.ingest()
-    with Store(config.state_dir) as store:
-        table, history = forecasts.load(store, site.name), load_history(store, site)
-        model = Champions().get(store, site)
     notes = [ABOUT, *([f"Its dates are moved on by {moved_days} days, to the present."] if moved_days else [])]
-    modes, choices = (last_modes(model, history, hours[-1]), model.describe()["choices"]) if model else (None, [])
-    scores = write_results(out, iter([Evidence(history, table, {}, modes, choices, notes)]), [site])
+    with Store(config.state_dir) as store:
+        radiation, power = (_evidence(store, site, target, hours[-1], notes) for target in targets_of(site))
+    scores = write_results(out, iter([replace(radiation, power=power)]), [site])
     latest = issued[site.name].forecasts
-    draw_fan(out / "forecast.png", history, latest)
-    return Outcome(latest, scores[site.name], now)
+    draw_fan(out / "forecast.png", radiation.history, latest)
+    return Outcome(latest, scores[site.name], scores[f"{site.name}, power"], now)
+
+
+def _evidence(store: Store, site: SiteSettings, target: Target, last_issue: int, notes: list[str]) -> Evidence:
+    history, model = load_history(store, site, target=target), Champions().get(store, site, target)
+    modes, choices = (last_modes(model, history, last_issue), model.describe()["choices"]) if model else (None, [])
+    return Evidence(history, forecasts.load(store, target.key(site.name)), {}, modes, choices, notes)
+
+
+def _shipped(name: str) -> pd.DataFrame:
+    package = find_spec("pvanalytics")
+    assert package and package.origin
+    return pd.read_parquet(Path(package.origin).parent / "data" / f"system_50_ac_power_2_full_DST{name}.parquet")
+
+
+def shipped_weather() -> pd.DataFrame:
+    return _shipped("_psm3").set_index("index")[["ghi", "temp_air"]].tz_convert("UTC").rename_axis("time")
+
+
+def shipped_meter() -> pd.Series:
+    """Return kW. The stamps claim UTC-7 all year, but the logger's clock follows daylight saving."""
+    rows = _shipped("")
+    wall = pd.DatetimeIndex(rows["measured_on"]).tz_localize(None)
+    times = wall.tz_localize(_ZONE, ambiguous="NaT", nonexistent="NaT").tz_convert("UTC")
+    return pd.Series(rows["ac_power_2"].to_numpy(float) / 1000, times, name="ac_power")[times.notna()]
 
 
 class _Logger:
-    """Appends rows to a file as their time comes, as a farm's data logger does."""
+    """Appends rows to files as their time comes, as a farm's data logger does."""
 
-    def __init__(self, file: Path, moved_days: int) -> None:
-        package = find_spec("pvanalytics")
-        assert package and package.origin
-        rows = pd.read_parquet(Path(package.origin).parent / _DATA, columns=["index", "ghi", "temp_air"])
-        self._times = to_seconds(rows["index"]) + moved_days * DAY
-        self._rows = rows[["ghi", "temp_air"]].set_axis(to_datetimes(self._times).rename("time"))
-        self._file, self._written = file, 0
+    def __init__(self, tables: Mapping[Path, pd.DataFrame], moved_days: int) -> None:
+        self._unwritten = {
+            file: rows.set_axis(rows.index + pd.Timedelta(days=moved_days)).rename_axis("time")
+            for file, rows in tables.items()
+        }
 
     def write_until(self, now: int) -> None:
-        due = int(self._times.searchsorted(now, "right"))
-        self._rows.iloc[self._written : due].to_csv(self._file, mode="a", header=not self._written)
-        self._written = due
+        for file, rows in self._unwritten.items():
+            due = int(to_seconds(rows.index).searchsorted(now, "right"))
+            rows.iloc[:due].to_csv(file, mode="a", header=not file.exists())
+            self._unwritten[file] = rows.iloc[due:]

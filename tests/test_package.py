@@ -43,6 +43,9 @@ def test_the_demo_works_from_a_wheel_outside_the_checkout(tmp_path):
     table = pd.read_csv(tmp_path / "out" / "forecasts.csv")
     assert table["issued"].nunique() == 7 * 24 + 1
     assert set(table["method"]) == {"ensemble"}
+    power = pd.read_csv(tmp_path / "out" / "power.csv")
+    assert set(power["method"]) == {"ensemble"} and 2 < power.loc[power["horizon"] == "hourly", "mean"].max() < 3.4
+    assert "against its meter" in done.stdout
     assert (tmp_path / "out" / "forecast.png").read_bytes().startswith(b"\x89PNG")
     assert "satellite" in (tmp_path / "out" / "report.html").read_text()
 

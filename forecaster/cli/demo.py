@@ -53,7 +53,10 @@ def demo(
         print(readable(outcome.latest, config.sites[0].timezone))
         print("\nScores of the week's forecasts (one week is mostly luck, and there is no weather model):")
         print(summary_table(outcome.scores))
-        print(f"\nIn {out}: forecast.png (against what happened), report.html, forecasts.csv, scores.json", flush=True)
+        print("\nAnd of the plant's power, against its meter:")
+        print(summary_table(outcome.power_scores))
+        print(f"\nIn {out}: forecast.png (against what happened), report.html, forecasts.csv, scores.json")
+        print("For the plant: power/report.html, power.csv", flush=True)
         if serve:
             signal.signal(signal.SIGTERM, signal.default_int_handler)
             with Server(config, lambda: outcome.now) as server, suppress(KeyboardInterrupt):

@@ -26,7 +26,8 @@ from forecaster.store import forecasts
 from forecaster.store.database import Store
 from forecaster.web import scrape
 from forecaster.web.routes import respond
-from tests.support.daemon import parse_metrics
+from tests.support.daemon import Daemon, parse_metrics
+from tests.support.daemon import Farm as Folder
 from tests.support.inspecting import logging_left_alone  # noqa: F401
 
 BERLIN = {"latitude": 52.5, "longitude": 13.4, "timezone": "Europe/Berlin"}
@@ -285,3 +286,15 @@ def test_a_time_that_the_clocks_skip_or_repeat_is_due_once(day, expected):
 def test_bad_settings_are_explained(tmp_path, site, cause):
     with pytest.raises((ValueError, InputError), match=cause):
         Farm(tmp_path, **site).schedule()
+
+
+def test_a_daemon_that_starts_late_issues_first_and_then_writes(tmp_path):
+    folder = Folder(tmp_path, now := SEVEN + 8 * HOUR + 10 * MINUTE)
+    with folder.path.open("a") as settings:
+        settings.write('[sites.plant]\ndc_kw = 120\nac_kw = 100\ntilt = 20\n[[sites.schedules]]\nfolder = "."\n')
+        settings.write('at = "09:30"\nfile_name = "{day}.xlsx"\n')
+    with Daemon(folder, at=now) as daemon:
+        daemon.until(lambda: daemon.metric("job_last_run_successful", task="schedule") == 1, "the schedule")
+        assert daemon.metric("job_failures_total", task="schedule") == 0
+        served = pd.read_csv(io.StringIO(daemon.get("/api/v1/schedule.csv").text))
+    pd.testing.assert_frame_equal(pd.read_excel(tmp_path / "2024-06-16.xlsx"), served)
