@@ -47,18 +47,20 @@ class Fitter:
 
     def best(self) -> Fit:
         """Try trackers and a coarse grid of fixed planes, and then the planes around the best of those."""
-        size = self._plant.dc_kw
+
+        def mounted(**mount: object) -> Fit:
+            return self.fit(ArraySettings.model_validate({"dc_kw": self._plant.dc_kw, **mount}))
 
         def best_plane(tilts: range, azimuths: range) -> Fit:
             planes = {(tilt, azimuth % 360 if tilt else 0) for tilt, azimuth in product(tilts, azimuths) if tilt >= 0}
-            fits = (self.fit(ArraySettings(dc_kw=size, tilt=tilt, azimuth=azimuth)) for tilt, azimuth in sorted(planes))
+            fits = (mounted(tilt=tilt, azimuth=azimuth) for tilt, azimuth in sorted(planes))
             return min(fits, key=self._cost)
 
         compass = range(0, 360, 30)
         (rough,) = best_plane(range(0, 61, 15), compass).arrays
         tilt, azimuth = int(rough.tilt or 0), int(rough.azimuth or 0)
         fixed = best_plane(range(tilt - 10, tilt + 11, 5), range(azimuth - 20, azimuth + 21, 5) if tilt else compass)
-        trackers = [self.fit(ArraySettings(dc_kw=size, mount="single_axis", backtrack=back)) for back in (True, False)]
+        trackers = [mounted(mount="single_axis", backtrack=back) for back in (True, False)]
         return min([fixed, *trackers], key=self._cost)
 
     def _cost(self, fit: Fit) -> float:

@@ -88,7 +88,7 @@ def _wrong_unit(
 ) -> str | None:
     peak = float(hours["kw"].quantile(0.99, interpolation="lower"))
     expected = ac_power(site.site, plant, hours.index.to_numpy() + HOUR // 2, hours["clear"].to_numpy())
-    ratio = peak / np.quantile(expected, 0.99)
+    ratio = peak / float(np.quantile(expected, 0.99))
     # The brightest hours of a few days may all be dark ones.
     if (0.35 if days >= LEAST_DAYS else 0.02) < ratio < 3:
         return None
