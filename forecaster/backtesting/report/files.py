@@ -18,7 +18,6 @@ _HEADLINES = (
     ("daily", "tomorrow", "Tomorrow's total of radiation"),
     ("hourly", "1h", "The next hour's radiation"),
     ("daily", "today", "Today's total of radiation"),
-    ("monthly", "this-month", "The month's mean radiation"),
 )
 
 
@@ -26,7 +25,9 @@ def _judged_by(scores: Scores, cases: Mapping[str, Cases]) -> dict[str, Any] | N
     """Pick the lead group that a verdict on radiation rests on."""
     for name, leads, what in _HEADLINES:
         if group := scores["horizons"].get(name, {}).get("groups", {}).get(leads):
-            days = cases[name].rows["block"].nunique()
+            rows, horizon = cases[name].rows, HORIZONS[name]
+            rows = rows[horizon.lead_group(rows["step"].to_numpy()) == list(dict(horizon.lead_groups)).index(leads)]
+            days = rows["block"].nunique()
             return {"what": what, "group": group, "unit": scores["horizons"][name]["unit"], "days": days}
     return None
 
