@@ -112,7 +112,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: info, site: mesa}
             exp_annotations:
-              summary: mesa gets the reference forecast, as a site does until it has a model.
+              summary: mesa gets a fallback forecast, as a site does until it has a model.
               runbook_url: docs/operations.md#forecasterfallback
 
   - name: no issue, for as long as it lasts

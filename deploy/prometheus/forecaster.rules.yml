@@ -59,7 +59,7 @@ groups:
         for: 6h
         labels: {severity: info}
         annotations:
-          summary: "{{ $labels.site }} gets the reference forecast, as a site does until it has a model."
+          summary: "{{ $labels.site }} gets a fallback forecast, as a site does until it has a model."
           runbook_url: docs/operations.md#forecasterfallback
 
       - alert: ForecasterOutboxBacklog

@@ -23,5 +23,6 @@ class Ledger:
     def table(self) -> pd.DataFrame:
         """Return all the rows. They are not copied, so no more can be added while the table is held."""
         columns = {name: np.frombuffer(self._numbers[name], kind) for name, kind in self._types.items()}
-        columns |= dict(pd.concat(self._texts, ignore_index=True).items())
+        self._texts = [pd.concat(self._texts, ignore_index=True)]
+        columns |= dict(self._texts[0].items())
         return pd.DataFrame({name: columns[name] for name in self._order}, copy=False)

@@ -24,7 +24,7 @@ from forecaster.core.target import Target
 from forecaster.ensemble.calibration import Tracker
 from forecaster.ensemble.drafting import draft
 from forecaster.ensemble.forecasting import finish, member_means
-from forecaster.ensemble.model import Model
+from forecaster.ensemble.model import Model, with_pretrained
 from forecaster.features.modes import decomposed_window
 from forecaster.features.truth import measured_starts
 from forecaster.lifecycle.holdout import judge
@@ -66,7 +66,9 @@ def _replay(task: Replay, progress: Progress, trials: Executor | None, allowed: 
     issued, history = task.issued, task.history
     hours = issued[issued % HOUR == 0]
     run = Run(
-        history, Model(history.site), hours[np.diff(local_day(hours, history.site.timezone), prepend=-(2**40)) > 0]
+        history,
+        Model.pretrained(history.site, with_pretrained(task.training.pretrained)),
+        hours[np.diff(local_day(hours, history.site.timezone), prepend=-(2**40)) > 0],
     )
     run.allowed = allowed
     spell = (issued - issued[0]) // task.retrain_every if task.retrain_every else np.zeros(len(issued))
@@ -111,8 +113,8 @@ class Run:
         except NotEnoughData as error:
             if task.training.alone:
                 raise
-            log.warning("too little history to train on, so the reference forecast is issued", detail=str(error))
-            self.notes.append(f"{iso(now)}: too little history to train on, so the reference forecast was issued.")
+            log.warning("too little history to train on, so the pretrained model forecasts", detail=str(error))
+            self.notes.append(f"{iso(now)}: too little history to train on, so the pretrained model forecast alone.")
             return
         challenger.version = iso(now).replace("-", "").replace(":", "")
         verdict = judge(challenger, champion, self.history, now)

@@ -8,6 +8,8 @@ MEMBERS = {
     "climatology": "references:Climatology",
     "persistence": "references:Persistence",
     "nwp": "references:Nwp",
+    "pretrained": "pretrained.members:Pretrained",
+    "fine-tuned": "pretrained.members:FineTuned",
     "network": "by_lead:Networks",
     "memd-network": "by_lead:ModeNetworks",
     "boosted-trees": "trees:BoostedTrees",

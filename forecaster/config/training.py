@@ -2,7 +2,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from forecaster.config.fields import Duration, Section, lasting
+from forecaster.config.fields import Duration, LocalPath, Section, lasting
 from forecaster.config.members import MemberName, SelectorName, TunerName
 
 Effort = Literal["quick", "standard", "full"]
@@ -38,6 +38,8 @@ class TrainingSettings(Section):
     """One member that makes every forecast, with no competition."""
     memd: Literal["adaptive", "fixed", "off"] = "adaptive"
     """Whether the decomposition's settings are tuned for the site, left at their defaults, or it is not made."""
+    pretrained: LocalPath | None = None
+    """A file from `forecaster pretrain`, to use in place of the pretrained model that ships."""
     recipes: tuple[RecipeSettings, ...] = ()
     """Settings, selectors and tuners of single members."""
 

@@ -10,7 +10,7 @@ from forecaster.core.clock import DAY, HOUR
 from forecaster.ensemble.groups import Group, groups_of
 from forecaster.features.table import Examples
 from forecaster.models import distribution
-from forecaster.models.registry import REFERENCES
+from forecaster.models.registry import FINE_TUNED, PRETRAINED, REFERENCES
 from forecaster.scores.significance import standard_errors
 
 # The numbers here are judgements, held against the sites of docs/accuracy.md; none comes from a search.
@@ -25,6 +25,11 @@ _MOST_EVEN = 3
 """Of members that learn. Many that are each a little worse would outweigh the best."""
 _HALF_PRESUMED = 12
 """The days of validation with which members that learn are presumed to deserve half of an hour's weight."""
+_HALF_LOCAL = 190
+"""The same beside the pretrained model. Their share rises with the cube, since until they have seen a year they are far
+worse than it in the season that follows."""
+_OWN_CLIMATE = 300
+"""The days of validation from which a site's own references, and not the pretrained model, anchor days and months."""
 _FITTING_CONVINCES = (1.5, 6.0)
 _BLEND_CONVINCES = (0.7, 2.7)
 """The gains, in standard errors, from which a blend is believed at all and in full."""
@@ -55,17 +60,22 @@ def fallback(group: Group) -> str:
     return "persistence" if group.sensor else "climatology"
 
 
-def choice_for(group: Group, choices: Mapping[int, Choice]) -> Choice:
-    """Return a group's blend, making do for a state of the inputs that validation never saw."""
+def choice_for(group: Group, choices: Mapping[int, Choice], pretrained: bool = False) -> Choice:
+    """Return a group's blend, making do for a state of the inputs that validation never saw.
+
+    The `pretrained` model, where there is one, has seen them all.
+    """
     if group.number in choices:
         return choices[group.number]
     reference = fallback(group)
+    stand_in = {PRETRAINED if pretrained else reference: 1.0}
     # Members cope with fewer inputs than they were judged on.
     for known in (group._replace(nwp=False), group._replace(sensor=True, nwp=False)):
         if known.number in choices:
             share = 1 - _despite_nwp(group) if group.nwp else 0.0
-            return Choice(_mix(choices[known.number].weights, {"nwp": 1.0}, share), reference, "borrowed")
-    return Choice({reference: 1.0}, reference, "too little data to judge")
+            reader = stand_in if pretrained else {"nwp": 1.0}
+            return Choice(_mix(choices[known.number].weights, reader, share), reference, "borrowed")
+    return Choice(stand_in, reference, "too little data to judge")
 
 
 def choose(
@@ -74,7 +84,7 @@ def choose(
     """Return the blend of each group that has enough examples. `alone` gives one member all the weight.
 
     `predictions` holds each candidate's (row, level) index for `examples`, which it was not fitted on.
-    Without `knows_nwp`, only the `nwp` reference reads a weather model.
+    Without `knows_nwp`, only the `nwp` reference and the pretrained model read a weather model.
     """
     groups, days, choices = groups_of(examples.features), examples.days, {}
     for number in np.unique(groups):
@@ -113,7 +123,10 @@ def _choose_one(
 
     # Weights fitted to one period follow its weather: an even blend is left only as far as the evidence goes.
     intraday = group.horizon.step.intraday
-    presumed = _presumed(losses, group, days, knows_nwp) if intraday else _even(losses, _CLOSE)
+    own = min(days / _OWN_CLIMATE, 1.0) if PRETRAINED in losses else 1.0
+    presumed = (
+        _presumed(losses, group, days, knows_nwp) if intraday else _mix({PRETRAINED: 1.0}, _even(losses, _CLOSE), own)
+    )
     fitted = _forward_selection(predictions, lambda quantiles: float(row_losses(quantiles).mean()))
     weights = _mix(presumed, fitted, float(np.interp(evidence(fitted, presumed)[1], _FITTING_CONVINCES, (0, 1))))
 
@@ -123,21 +136,26 @@ def _choose_one(
     reason += f", {abs(errors):.1f} standard errors"
     # Hours can always be forecast better than by a reference. Distant days and months often cannot.
     shrinkage = 1.0 if intraday else float(np.interp(errors, _BLEND_CONVINCES, (0, 1)))
+    anchor = _mix({PRETRAINED: 1.0}, {reference: 1.0}, own)
     if shrinkage < 1:
-        reason += f", so {1 - shrinkage:.0%} of the weight goes back to {reference}"
+        reason += f", so {1 - shrinkage:.0%} of the weight goes back to {' and '.join(anchor)}"
     elif errors < _BLEND_CONVINCES[0]:
         reason += ", which is too little evidence to leave the usual weights"
-    return Choice(_mix({reference: 1.0}, weights, shrinkage), reference, reason, losses)
+    return Choice(_mix(anchor, weights, shrinkage), reference, reason, losses)
 
 
 def _presumed(losses: Mapping[str, float], group: Group, days: int, knows_nwp: bool) -> dict[str, float]:
     """Return the blend that suits hours as a rule. A few weeks of validation choose worse than this does."""
-    learners = {name: loss for name, loss in losses.items() if name not in REFERENCES}
+    learners = {name: loss for name, loss in losses.items() if name not in (*REFERENCES, PRETRAINED)}
     anchor = {fallback(group) if fallback(group) in losses else "climatology": 1.0}
+    reader, share = {"nwp": 1.0}, days / (days + _HALF_PRESUMED)
+    if started := [name for name in (PRETRAINED, FINE_TUNED) if name in losses]:
+        anchor = reader = dict.fromkeys(started, 1 / len(started))
+        share = days**3 / (days**3 + _HALF_LOCAL**3)
     if not learners:
         return anchor
-    weights = _mix(anchor, _even(learners, _CLOSE * max(1, 365 / days)), days / (days + _HALF_PRESUMED))
-    return _mix({"nwp": 1.0}, weights, _despite_nwp(group)) if group.nwp and not knows_nwp else weights
+    weights = _mix(anchor, _even(learners, _CLOSE * max(1, 365 / days)), share)
+    return _mix(reader, weights, _despite_nwp(group)) if group.nwp and not knows_nwp else weights
 
 
 def _even(losses: Mapping[str, float], tolerance: float) -> dict[str, float]:

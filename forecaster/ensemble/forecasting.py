@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from forecaster.core.arrays import Floats, Ints
+from forecaster.core.arrays import Bools, Floats, Ints, Times
 from forecaster.core.clock import DAY
 from forecaster.core.forecast import FALLBACK_PREFIX, LEVELS, QUANTILES
-from forecaster.core.history import History
+from forecaster.core.history import History, Series
 from forecaster.core.horizon import Horizon
 from forecaster.core.step import HOURS, Step
 from forecaster.core.target import Target
@@ -21,9 +21,11 @@ from forecaster.ensemble.model import Model
 from forecaster.features import nanops
 from forecaster.features.table import Periods
 from forecaster.models import distribution
-from forecaster.models.registry import REFERENCES
+from forecaster.models.registry import PRETRAINED, REFERENCES
 from forecaster.plant.agreement import Bounds
 
+_INFERENCE_ERROR = 0.1
+"""Of a value that is inferred from another instrument, as a share. docs/plant.md has the coverage that it gives."""
 _TWILIGHT = 0.25
 """The deviation, in mean W/m², that a period which has begun keeps even after sunset, for dusk and filled gaps."""
 
@@ -49,9 +51,9 @@ def finish(
     for horizon, drafted in drafts.items():
         periods = drafted.periods
         if drafted.coarser:
-            watts, reference, bins, made_by = _divided(drafted, drafted.coarser, corrections, bounds)
+            watts, reference, bins, made_by = _divided(history, drafted, drafted.coarser, corrections, bounds)
         else:
-            index, bins = _calibrated(drafted, corrections, bounds if horizon.step is HOURS else None)
+            index, bins = _calibrated(history, drafted, corrections, bounds if horizon.step is HOURS else None)
             # A horizon that was never measured has nothing to teach one that was.
             if (finer := done.get(horizon.step.parts)) and (finer[0] in trained or horizon not in trained):
                 index = _agreeing(index, periods, *finer)
@@ -82,11 +84,15 @@ def finish(
     return pd.DataFrame({"site": history.site.name, **ordered, "model": model.version}, index=order)
 
 
-def _calibrated(drafted: Draft, corrections: Floats, bounds: Bounds | None = None) -> tuple[Floats, Ints]:
+def _calibrated(
+    history: History, drafted: Draft, corrections: Floats, bounds: Bounds | None = None
+) -> tuple[Floats, Ints]:
     """Return the (row, level) index, and each row's bin."""
     bins, rows = bins_of(drafted.group, drafted.quantiles), drafted.periods.scale > 0
     index = np.zeros_like(drafted.quantiles)
     index[rows] = correct(drafted.quantiles[rows], bins[rows], corrections)
+    rows &= _only_inferred(history, drafted.periods.issued)
+    index[rows] = distribution.with_error(index[rows], _INFERENCE_ERROR)
     if bounds:
         periods, mean = drafted.periods, distribution.mean(index)
         wanted = nanops.ratio((mean * periods.scale).clip(*bounds.of(periods.issued, periods.start)), periods.scale)
@@ -95,24 +101,38 @@ def _calibrated(drafted: Draft, corrections: Floats, bounds: Bounds | None = Non
     return index, bins
 
 
+def _only_inferred(history: History, issued: Times) -> Bools:
+    """Say at which issue times another instrument had been standing in for a day, with nothing to calibrate on."""
+
+    def heard(series: Series | None) -> Bools:
+        times = np.sort(series.available_at) if series else np.empty(0, np.int64)
+        return times.searchsorted(issued, "right") > times.searchsorted(issued - DAY, "right")
+
+    if (inferred := history.stand_ins.get(history.target.variable)) is None:
+        return np.zeros(len(issued), bool)
+    return heard(inferred) & ~heard(history.measured(HOURS))
+
+
 def _reference(drafted: Draft) -> Floats:
     return distribution.mean(_watts(drafted.periods, drafted.reference))
 
 
 def _divided(
-    drafted: Draft, coarser: Draft, corrections: Floats, bounds: Bounds | None
+    history: History, drafted: Draft, coarser: Draft, corrections: Floats, bounds: Bounds | None
 ) -> tuple[Floats, Floats, Ints, Ints]:
     """Return the quantiles and the reference's mean in watts, each row's bin, and the group whose members made it."""
     periods, cut = drafted.periods, ~drafted.periods.fresh
     hours = division.Hours(
-        coarser.periods, _watts(coarser.periods, _calibrated(coarser, corrections, bounds)[0]), _reference(coarser)
+        coarser.periods,
+        _watts(coarser.periods, _calibrated(history, coarser, corrections, bounds)[0]),
+        _reference(coarser),
     )
     index, reference, made_by = drafted.quantiles.copy(), _reference(drafted), drafted.group.copy()
     parts = periods.take(cut)
     shared_out, their_means, reference[cut] = division.divide(hours, parts)
     index[cut] = np.nan_to_num(nanops.ratio(shared_out, parts.scale[:, None]))
     made_by[cut] = coarser.group[division.hour_rows(hours.periods, parts)]
-    index, bins = _calibrated(replace(drafted, quantiles=index), corrections)
+    index, bins = _calibrated(replace(history, stand_ins={}), replace(drafted, quantiles=index), corrections)
     watts = _watts(periods, index)
     means = distribution.mean(watts)
     means[cut] = their_means * (parts.scale > 0)
@@ -159,6 +179,10 @@ def _agreeing(index: Floats, periods: Periods, horizon: Horizon, finer: Periods,
     rest[spanned[rows] >= 0.999 * periods.clear_sky[rows]] = 0
     agreed = index.copy()
     agreed[rows] = distribution.with_mean(index[rows], ((finer_means[parts] * shares).sum(axis=1)[rows] + rest) / scale)
+    # An export limit can put a day's ceiling so low that it would cut into the mean.
+    top = nanops.ratio(periods.ceiling - periods.offset, periods.scale)
+    rows &= distribution.mean(np.minimum(agreed, top[:, None])) < 0.99 * distribution.mean(agreed)
+    agreed[rows] = distribution.scaled_to(agreed[rows], distribution.mean(agreed[rows]), top[rows].clip(0))
     return agreed
 
 
@@ -166,9 +190,8 @@ def _method(model: Model, group: Group) -> str:
     choice = model.choice(group)
     if model.alone in choice.weights:
         return FALLBACK_PREFIX + "climatology" if model.alone == "nwp" and not group.nwp else str(model.alone)
-    if not choice.losses and list(choice.weights) == [choice.reference]:
-        return FALLBACK_PREFIX + choice.reference
-    if model.reduced and set(choice.weights) <= set(REFERENCES):
+    unjudged = not choice.losses and list(choice.weights) in ([choice.reference], [PRETRAINED])
+    if unjudged or (model.reduced and set(choice.weights) <= {*REFERENCES, PRETRAINED}):
         return FALLBACK_PREFIX + max(choice.weights, key=choice.weights.__getitem__)
     misses_nwp = not group.nwp and group.horizon.reads_nwp and any(Group.numbered(n).nwp for n in model.choices)
     return "ensemble" + ("" if group.sensor else "-no-sensor") + ("-no-nwp" if misses_nwp else "")

@@ -19,17 +19,29 @@ from forecaster.ensemble.choice import Choice, choice_for
 from forecaster.ensemble.groups import Group
 from forecaster.features.spec import FeatureSpec
 from forecaster.models.base import Member
-from forecaster.models.registry import REFERENCES, member_class
+from forecaster.models.pretrained.members import Pretrained
+from forecaster.models.registry import PRETRAINED, REFERENCES, member_class
 
 FORMAT = 2
 """Since 2, inputs go by role and solar time, and a model names its target."""
 UNNAMED = "unnamed"
 """The version of a trained model until the registry gives it one."""
+_PRETRAINED_DAYS = 5
+"""The days of validation that its intervals count as at a new site, which steadies their first changes; a judgement."""
 _PLAIN = ("effort", "trained_from", "trained_until", "validation_days", "memd_tuned", "alone", "dropped")
 
 
 def unfitted_references() -> dict[str, dict[str, Member]]:
     return {horizon: {name: member_class(name)() for name in REFERENCES} for horizon in HORIZONS}
+
+
+def with_pretrained(file: Path | None) -> dict[str, dict[str, Member]]:
+    """Return the members that need no training here. `file` is the operator's own pretrained model."""
+    members = unfitted_references()
+    for name, horizon in HORIZONS.items():
+        if member := Pretrained.of(horizon, file):
+            members[name][PRETRAINED] = member
+    return members
 
 
 def _knows(members: Mapping[str, list[str]]) -> bool:
@@ -38,7 +50,7 @@ def _knows(members: Mapping[str, list[str]]) -> bool:
 
 @dataclass
 class Model:
-    """With nothing but its site, this is the fallback: the reference forecasts with their priors."""
+    """With nothing but its site, this is the last fallback: the reference forecasts with their priors."""
 
     site: Site
     version: str = NO_MODEL
@@ -65,6 +77,14 @@ class Model:
     reduced: bool = False
     """It is what is left of a stored model, so a blend of nothing but reference forecasts is a fallback."""
 
+    @classmethod
+    def pretrained(cls, site: Site, members: Mapping[str, Mapping[str, Member]]) -> Self:
+        """Return the fallback in which the pretrained model, of these `members`, forecasts alone."""
+        alone = unfitted_references()
+        for horizon, own in members.items():
+            alone[horizon] |= {name: member for name, member in own.items() if name == PRETRAINED}
+        return cls(site, validation_days=_PRETRAINED_DAYS, spec=FeatureSpec.of_pretrained(), members=alone)
+
     def without(self, horizon: str, name: str) -> "Model":
         """Return the model with one member's weight shared among the others."""
 
@@ -82,7 +102,7 @@ class Model:
         return replace(
             self,
             version=NO_MODEL,
-            spec=replace(self.spec, memd=None),
+            spec=replace(self.spec, memd=None, pretrained=False),
             members={horizon: {name: own[name] for name in REFERENCES} for horizon, own in self.members.items()},
             choices={number: replace(c, weights={c.reference: 1.0}) for number, c in self.choices.items()},
             corrections=allowance((self.trained_until - self.trained_from) // DAY),
@@ -91,7 +111,7 @@ class Model:
         )
 
     def choice(self, group: Group) -> Choice:
-        choice = choice_for(group, self.choices)
+        choice = choice_for(group, self.choices, PRETRAINED in self.members[group.horizon.name])
         if self.alone in self.members[group.horizon.name]:
             return Choice({str(self.alone): 1.0}, choice.reference, "run alone", choice.losses)
         return choice

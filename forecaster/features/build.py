@@ -12,6 +12,7 @@ from forecaster.core.history import History
 from forecaster.core.horizon import Horizon
 from forecaster.core.step import Step
 from forecaster.features import geometry, measurements, nanops, nwp
+from forecaster.features.climate import Climate
 from forecaster.features.modes import ModeCache, windows
 from forecaster.features.neighbours import Neighbourhood
 from forecaster.features.nwp_view import AHEAD, NwpView
@@ -84,6 +85,8 @@ class _View:
     """What a run of issue times could see, which all horizons share."""
 
     def __init__(self, past: Past, spec: FeatureSpec, issue_times: IssueTimes, cache: ModeCache) -> None:
+        self.persists_quarters = spec.quarters
+        spec, self.unlearnt = spec.widened(past.timeline.history)
         self.past, self.spec, self.cache = past, spec, cache
         runs, width = past.timeline.history.nwp, issue_times.modelled_until.shape[1]
         cast = spec.roles(runs)
@@ -96,6 +99,8 @@ class _View:
         self.stations = Stations(past, issue_times.neighbours_until)
         self.neighbourhood = Neighbourhood(self.stations)
         columns = measurements.at_issue(past, spec) | self._from_each_model(nwp.at_issue)
+        self.climate = Climate(past, next(iter(self.views.values()), None)) if spec.pretrained else None
+        columns |= self.climate.at_issue() if self.climate else {}
         self.issue_inputs, self.issue_names = stack(columns), tuple(columns)
 
     @cached_property
@@ -146,6 +151,7 @@ class _View:
             fresh=fresh[issue],
             nwp=nanops.mean(np.stack([np.full(len(issue), np.nan), *modelled], axis=1)),
         )
+        columns |= self.climate.at_periods(issue, rows.nwp) if self.climate else {}
         period_inputs, names = stack(columns), tuple(columns)
         return Features(
             horizon,
@@ -158,13 +164,14 @@ class _View:
             modes,
             window[issue],
             history.target.per_watt(horizon),
+            self.unlearnt,
         )
 
     def _newest(self, horizon: Horizon) -> tuple[Floats, Times]:
         """Return the index that persists from each issue time, and when it ended."""
         latest, measured = self.past.newest(horizon.step.intraday)
         others = []
-        if horizon.step.intraday and (self.spec.quarters or horizon.divides):
+        if horizon.step.intraday and (self.persists_quarters or horizon.divides):
             own, ended = self.quarters.newest()
             others.append((own, ended, ended >= measured))
         if horizon.step.intraday and self.past.timeline.history.neighbours:
@@ -187,6 +194,7 @@ class _View:
         last_day = timeline.day_at(timeline.hour_edges[past.last_hour])
         columns["same_day"] = past.has_hours[issue] & (day == last_day[issue])
         columns |= measurements.at_hours(past, issue, hour)
+        columns |= self.climate.at_hours(issue, ahead) if self.climate else {}
         if self.spec.quarters:
             columns |= self.quarters.at_periods(issue, periods.start, step.seconds)
         if self.spec.neighbours:

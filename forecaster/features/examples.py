@@ -17,7 +17,7 @@ from forecaster.features.table import Examples
 from forecaster.features.timeline import HIGHEST_INDEX
 from forecaster.features.truth import lit_days, observed_watts
 
-_MOST_ISSUES = 60_000
+MOST_ISSUES = 60_000
 """About seven years of hours, which keeps training inside its memory."""
 # The rest are judgements: enough outages to learn from, and few enough not to blur the usual case.
 _ISSUES_FOR_A_DAILY_VALUE = 4
@@ -33,11 +33,11 @@ def chance(times: Times, salt: int | Ints) -> Floats:
     return (mixed >> np.uint64(40)) / 2**24
 
 
-def training_issue_times(history: History, since: int, until: int) -> IssueTimes:
+def training_issue_times(history: History, since: int, until: int, most: int = MOST_ISSUES) -> IssueTimes:
     """Return issue times in the period, some of them repeated with the sensor, weather models or neighbours gone."""
-    hourly = _hours_leading_to(lit_days(history, HOURS, until), since, until, 1.0)
-    daily = _hours_leading_to(lit_days(history, DAYS, until), since, until, _ISSUES_FOR_A_DAILY_VALUE / 24)
-    hours = np.union1d(np.union1d(hourly, daily), _between_hours(history, hourly, until))
+    hourly = _hours_leading_to(lit_days(history, HOURS, until), since, until, 1.0, most)
+    daily = _hours_leading_to(lit_days(history, DAYS, until), since, until, _ISSUES_FOR_A_DAILY_VALUE / 24, most)
+    hours = np.union1d(np.union1d(hourly, daily), _between_hours(history, hourly, until, most))
     again = hours[chance(hours, 101) < _OUTAGE_SHARE * (2 if history.nwp else 1)]
     kind = chance(again, 102) if history.nwp else np.zeros(len(again))
     # Short silences are the commonest, so their lengths are spread evenly on a logarithmic scale.
@@ -53,11 +53,11 @@ def training_issue_times(history: History, since: int, until: int) -> IssueTimes
     return issue_times.take(np.argsort(issue_times.issued, kind="stable"))
 
 
-def _between_hours(history: History, hours: Times, until: int) -> Times:
+def _between_hours(history: History, hours: Times, until: int, most: int) -> Times:
     """Return the issue times between the hour marks at which members forecast."""
     marks = (hours[:, None] + np.arange(0, HOUR, history.resolution.seconds)[1:]).ravel()
     marks = marks[can_nowcast(history, marks) & (marks < until)]
-    return marks[chance(marks, 100) < _MOST_ISSUES / 2 / max(len(marks), 1)]
+    return marks[chance(marks, 100) < most / 2 / max(len(marks), 1)]
 
 
 def _neighbours_until(history: History, issued: Times) -> Times:
@@ -69,11 +69,11 @@ def _neighbours_until(history: History, issued: Times) -> Times:
     return issued[:, None] - np.where(dead, _LONGEST_OUTAGE, late * HOUR)
 
 
-def _hours_leading_to(days: Times, since: int, until: int, share: float) -> Times:
+def _hours_leading_to(days: Times, since: int, until: int, share: float, most: int) -> Times:
     """Return a share of the hours of measured days and of the two before them, but no more than can be trained on."""
     hours = (np.unique(days[:, None] - DAY * np.arange(-1, 3))[:, None] + HOUR * np.arange(24)).ravel()
     hours = hours[(hours >= since) & (hours < until)]
-    return hours[chance(hours, 100) < min(share, _MOST_ISSUES / max(len(hours), 1))]
+    return hours[chance(hours, 100) < min(share, most / max(len(hours), 1))]
 
 
 def _thinned(horizon: Horizon, issued: Times, step: Ints) -> Bools:

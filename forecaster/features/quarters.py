@@ -31,7 +31,7 @@ def _index(timeline: Timeline, measured: Track) -> Track:
 
 def _fresh(timeline: Timeline, issued: Times, seen_until: Times) -> Bools:
     last_hour = timeline.grid(QUARTERS).at(issued)[:, None] + np.arange(-_IN_AN_HOUR, 0)
-    return ~np.isnan(_index(timeline, timeline.measured(QUARTERS)).as_of(last_hour, seen_until)).all(axis=1)
+    return np.isfinite(_index(timeline, timeline.measured(QUARTERS)).as_of(last_hour, seen_until)).sum(axis=1) > 0
 
 
 def can_nowcast(history: History, issued: Times) -> Bools:

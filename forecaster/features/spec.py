@@ -15,7 +15,10 @@ from forecaster.core.step import DAYS, HOURS, MONTHS, PROVISIONAL, QUARTERS, Ste
 from forecaster.core.target import GHI
 from forecaster.decomposition.settings import MemdSettings
 from forecaster.features.predictors import MOST_VARIABLES, Samples, ranked, varying
+from forecaster.features.table import CLIMATE, NEIGHBOURS, QUARTER_HOURS
 
+_COMMON_WEATHER = ("relative_humidity", "temp_air", "pressure", "wind_speed")
+_COMMON_NWP = ("temp_air", "temp_dew", "pressure", "cloud_cover", "relative_humidity")
 _MOST_CHANNELS = 4
 _STRAY_HOURS = 2
 _LEAST_NETWORK_HOURS = 90 * 24
@@ -50,8 +53,28 @@ class FeatureSpec:
     """Predictors for which there was no room."""
     peak: float = 0.0
     """The most watts that the target was measured at, but for a stray hour or two."""
+    pretrained: bool = False
+    """Whether the pretrained model's inputs are made too. It reads whatever the site has, however new."""
     portable: bool = True
     """Inputs go by role and solar time. Models of format 1 have False: they read the sources' names and UTC."""
+
+    @classmethod
+    def of_pretrained(cls) -> Self:
+        return cls(hourly=dict.fromkeys(_COMMON_WEATHER, 1.0), pretrained=True)
+
+    def widened(self, history: History) -> tuple[Self, tuple[str, ...]]:
+        """Return the spec with what the pretrained model reads besides, and how those inputs' names begin."""
+        if not self.pretrained:
+            return self, ()
+        first = {name: [each for each in _COMMON_NWP if each in runs.values] for name, runs in history.nwp.items()}
+        wider = replace(
+            self,
+            nwp=self.nwp or dict(list(first.items())[:1]),
+            neighbours=self.neighbours or bool(history.neighbours),
+            quarters=self.quarters or any(history.measured(step) for step in (QUARTERS, PROVISIONAL)),
+        )
+        learnt = {CLIMATE: False, "nwp1:": self.nwp, NEIGHBOURS: self.neighbours, QUARTER_HOURS: self.quarters}
+        return wider, tuple(prefix for prefix, known in learnt.items() if not known)
 
     def view_of(self, history: History) -> History:
         """Return the history with its target as the model has found it to be."""

@@ -15,6 +15,7 @@ from forecaster.core.variables import METER, VARIABLES
 Columns = dict[str, Any]
 """Named arrays of equal length, NaN where a value is missing."""
 NEIGHBOURS, QUARTER_HOURS = "neighbours:", "quarters:"
+CLIMATE = "climate:"
 NOWCAST = (NEIGHBOURS, QUARTER_HOURS)
 """How the names begin of inputs that tell only of the next few hours."""
 
@@ -80,6 +81,8 @@ class Features:
     """Each row's place in `modes`."""
     per_watt: float = 1.0
     """The forecast's unit for each of the periods' mean watts."""
+    unlearnt: tuple[str, ...] = ()
+    """How the names begin of inputs that are there for the pretrained model alone."""
 
     def __len__(self) -> int:
         return len(self.issue)

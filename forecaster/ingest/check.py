@@ -72,8 +72,6 @@ def _try_all(
     # Downloads go to a folder of their own: a cached copy would prove nothing about the provider.
     with TemporaryDirectory() as cache:
         for site in places_of(sites):
-            if not site.sources:
-                yield Result("warning", site.name, "has no sources, so its forecasts ignore the weather")
             sound: list[pd.DataFrame] = []
             for source in site.sources:
                 yield from _check_source(site, source, Path(cache), now, given[site.name], sound)

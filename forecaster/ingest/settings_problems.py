@@ -31,6 +31,8 @@ def settings_problems(config: Config, site: SiteSettings, given: Mapping[str, Gi
     """`given` has an entry for each source that has rows, by its name."""
     fault = limits_of(site).fault
     found = [_finding(fault, fault)] if fault else []
+    if not site.sources and not site.stations:
+        found.append(_finding("no sources", "it has no sources, so the forecast ignores the weather: add one"))
     if given and len(given) == len(site.sources):
         found += [*_nothing_to_go_on(site, given), *_idle_exclusions(site, given)]
     for variable in (target.variable for target in targets_of(site)):

@@ -15,6 +15,7 @@ from forecaster.ensemble.model import Model
 from forecaster.features.build import IssueTimes
 from forecaster.features.examples import examples
 from forecaster.models import distribution
+from forecaster.models.registry import PRETRAINED
 from forecaster.scores.significance import standard_errors
 from forecaster.training.split import LEAST_DAYS, measured_days
 
@@ -39,6 +40,7 @@ def judge(challenger: Model, champion: Model | None, history: History, until: in
     """Compare the models' CRPS on the finest measured horizon, over the issues after the later one's training data.
 
     The challenger is promoted if it beats the reference forecast and is no worse than the champion beyond noise.
+    Without a champion, the pretrained model that it would replace takes that part.
     """
     since = max(model.trained_until for model in (challenger, champion) if model)
     ours, reference, days = _losses(challenger, history, since, until)
@@ -49,22 +51,26 @@ def judge(challenger: Model, champion: Model | None, history: History, until: in
         reference, _, _ = _losses(Model(history.site), history, since, until)
     horizon, _ = measured_days(history, until)
     loss = {"challenger": float(ours.mean()), "reference": float(reference.mean())}
-    behind = 0.0
-    if champion:
-        theirs, _, _ = _losses(champion, history, since, until)
-        loss["champion"], behind = float(theirs.mean()), standard_errors(ours - theirs, days)
+    behind, rival, in_use = 0.0, "champion", champion
+    if not champion and PRETRAINED in challenger.members[horizon.name]:
+        rival, in_use = PRETRAINED, Model.pretrained(history.site, challenger.members)
+    if in_use:
+        theirs, _, _ = _losses(in_use, history, since, until)
+        loss[rival], behind = float(theirs.mean()), standard_errors(ours - theirs, days)
     figures: dict[str, Any] = {f"{name}_loss": round(value, 4) for name, value in loss.items()}
     figures |= {"since": iso(since), "until": iso(until), "horizon": horizon.name, "days": len(np.unique(days))}
 
     def against(rival: str) -> str:
-        return f"{loss['challenger']:.4g} against the {rival}'s {loss[rival]:.4g} {history.target.unit(horizon)}"
+        whose = "pretrained model" if rival == PRETRAINED else rival
+        return f"{loss['challenger']:.4g} against the {whose}'s {loss[rival]:.4g} {history.target.unit(horizon)}"
 
     if loss["challenger"] >= loss["reference"]:
         return Verdict(False, f"it does not beat the reference forecast: its loss is {against('reference')}", figures)
+    if in_use and (behind > _NOISE or loss["challenger"] > (1 + _MOST_EXCUSED) * loss[rival]):
+        what = "champion" if champion else "fallback"
+        return Verdict(False, f"it is worse than the {what}: its loss is {against(rival)}", figures)
     if not champion:
         return Verdict(True, f"there is no champion, and its loss is {against('reference')}", figures)
-    if behind > _NOISE or loss["challenger"] > (1 + _MOST_EXCUSED) * loss["champion"]:
-        return Verdict(False, f"it is worse than the champion: its loss is {against('champion')}", figures)
     reason = (
         f"it beats the reference, and is no worse than the champion beyond noise: its loss is {against('champion')}"
     )

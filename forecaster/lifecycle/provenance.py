@@ -18,7 +18,7 @@ from forecaster.targets import targets_of
 
 SAME_ELEVATION = 100
 """Metres. Over so many the clear sky moves by under 1%."""
-_TRAINING = {"members", "alone", "memd", "recipes"}
+_TRAINING = {"members", "alone", "memd", "recipes", "pretrained"}
 _HOURLY = "1h"
 """The `resolution` of a model whose record names none."""
 

@@ -50,6 +50,8 @@ class Options:
     """Multiplies a member's own budget of steps, trees or rows."""
     deadline: float = math.inf
     """In seconds since 1970. Long fits call `check_time` as they go."""
+    pretrained: Path | None = None
+    """The operator's own pretrained model, in place of the one that ships."""
 
     def check_time(self) -> None:
         if time.time() > self.deadline:
@@ -72,6 +74,8 @@ class Member(ABC):
     trials: ClassVar[int] = 12
     always_searched: ClassVar[bool] = False
     """The selector and the tuner are the method itself, so every effort runs them."""
+    needs_modes: ClassVar[bool] = True
+    """Where no member does, nothing is decomposed."""
 
     def __init__(self, settings: Mapping[str, Any] | None = None) -> None:
         if unknown := set(settings or {}) - set(self.defaults):
@@ -126,7 +130,8 @@ def varying(features: Features) -> list[str]:
         np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
         for values in (features.period_inputs, features.issue_inputs[np.unique(features.issue)])
     ]
-    return [name for name, varied in zip(features.names, np.concatenate(varies), strict=True) if varied]
+    names = [name for name, varied in zip(features.names, np.concatenate(varies), strict=True) if varied]
+    return [name for name in names if not name.startswith(features.unlearnt)]
 
 
 def learnable(features: Features) -> list[str]:

@@ -57,3 +57,9 @@ def scaled_to(quantiles: Floats, wanted: Floats, ceiling: Floats) -> Floats:
     scaled = np.minimum((quantiles + 1e-9) * (wanted / mean(quantiles + 1e-9))[:, None], ceiling[:, None])
     room = ceiling[:, None] - scaled
     return scaled + room * ((wanted - mean(scaled)).clip(0) / (mean(room) + 1e-12))[:, None]
+
+
+def with_error(quantiles: Floats, share: float) -> Floats:
+    """Widen each distribution as an independent normal error of that share of its median would, near enough."""
+    median = quantiles[:, LEVELS.index(0.5), None]
+    return (median + np.sign(Z) * np.hypot(quantiles - median, share * median * Z)).clip(0)

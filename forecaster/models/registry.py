@@ -6,6 +6,7 @@ from forecaster.config.members import MEMBERS
 from forecaster.models.base import Member
 
 REFERENCES = ("climatology", "persistence", "nwp")
+PRETRAINED, FINE_TUNED = "pretrained", "fine-tuned"
 
 
 def member_class(name: str) -> type[Member]:

@@ -1,6 +1,6 @@
 """Issue one site's forecast for the present hour or quarter hour."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,12 +10,14 @@ import structlog
 from forecaster.config import Config, SiteSettings
 from forecaster.core.calendar import local_day
 from forecaster.core.clock import hour_mark, iso
+from forecaster.core.errors import ConfigError
+from forecaster.core.forecast import NO_MODEL
 from forecaster.core.history import History
 from forecaster.core.target import GHI, Target
 from forecaster.ensemble.calibration import Tracker
 from forecaster.ensemble.drafting import MemberFault, draft
 from forecaster.ensemble.forecasting import finish
-from forecaster.ensemble.model import Model
+from forecaster.ensemble.model import Model, with_pretrained
 from forecaster.features.past import LOOKBACK
 from forecaster.ingest.history import load_history
 from forecaster.ingest.late import lateness
@@ -23,7 +25,7 @@ from forecaster.lifecycle import provenance
 from forecaster.lifecycle.champion import Champions
 from forecaster.models.registry import REFERENCES
 from forecaster.plant.agreement import Bounds, bounds
-from forecaster.plant.faults import standing_fault
+from forecaster.plant.faults import IMPOSSIBLE, standing_fault
 from forecaster.plant.limits import plant_on_record
 from forecaster.plant.power import PREFIX, power_forecasts
 from forecaster.plant.target import Power
@@ -96,7 +98,8 @@ def _issue(
     def attempt(model: Model) -> _Forecast:
         return _forecast(model, history, now, opens_day, tracker, None if faults else ended, allowed)
 
-    table, tracker, settled = _descend(champions.rungs(store, site, target), site, now, attempt, faults)
+    rungs = _with_pretrained(champions.rungs(store, site, target), config, site, faults)
+    table, tracker, settled = _descend(rungs, site, now, attempt, faults)
     in_order = in_order and not faults
     power, plant_faults = _power(store, site, table) if target == GHI else (None, _meter_faults(history, now))
     late = lateness(store, site, now, site.step.seconds, config.schedule.issue_after) if target == GHI else {}
@@ -129,6 +132,24 @@ def _issue(
     return Issue(table, True, now)
 
 
+def _with_pretrained(
+    rungs: Iterable[Model], config: Config, site: SiteSettings, faults: list[Finding]
+) -> Iterator[Model]:
+    """The pretrained model comes after a site's own models, and before their reference forecasts."""
+    references = []
+    for model in rungs:
+        if model.version == NO_MODEL:
+            references.append(model)
+        else:
+            yield model
+    for file in dict.fromkeys([config.training.pretrained, None]):
+        try:
+            yield Model.pretrained(site.site, with_pretrained(file))
+        except ConfigError as error:
+            faults.append(Finding(str(error), "fallback", str(error)))
+    yield from references
+
+
 def _descend(
     rungs: Iterable[Model], site: SiteSettings, now: int, attempt: Callable[[Model], _Forecast], faults: list[Finding]
 ) -> _Forecast:
@@ -144,7 +165,7 @@ def _descend(
                 why = str(error) if isinstance(error, MemberFault) else f"model {model.version} failed: {error!r}"
                 log.exception("the forecast goes down a rung", site=site.name, why=why)
                 faults.append(Finding(why, "fallback", f"at the last issue, {why}"))
-                if not isinstance(error, MemberFault) or error.member in REFERENCES:
+                if not isinstance(error, MemberFault) or error.member in REFERENCES or model.version == NO_MODEL:
                     break
                 model = model.without(error.horizon, error.member)
     return attempt(Model(site.site))
@@ -165,7 +186,8 @@ def _meter_faults(history: History, now: int) -> list[Finding]:
     if (fault := standing_fault(history, now)) is None:
         return []
     kind, since = fault
-    cure = "the forecast is of a sound plant until `[[sites.plant.limits]]` says otherwise"
+    planned = "the forecast is of a sound plant until `[[sites.plant.limits]]` says otherwise"
+    cure = "run `forecaster check`" if kind == IMPOSSIBLE else planned
     return [Finding(f"{kind} {since}", "data", f"the meter has shown {kind} since {iso(since)}: {cure}")]
 
 

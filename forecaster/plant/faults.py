@@ -14,7 +14,7 @@ from forecaster.core.clock import DAY, HOUR
 from forecaster.core.history import History, Series
 from forecaster.core.step import HOURS
 from forecaster.core.target import Target
-from forecaster.plant.target import Power
+from forecaster.plant.target import FULL_POWER, Power
 
 MEMORY = 60 * DAY
 """Longer than a curtailment of a month, so that the plant is remembered as it was before."""
@@ -27,7 +27,9 @@ _SPELL = 3
 _FLAT, _HELD_DOWN = 0.012, 0.85
 """A plateau varies by less than the first share, and lies below the second of both the plant's peak and clear sky."""
 _THAW = 2.0
-PLANNED = "an export limit"
+PLANNED, IMPOSSIBLE = "an export limit", "far more than the plant's `ac_kw`"
+MOST_WATTS = 2.5 * FULL_POWER
+"""A stated capacity may be well off, but beyond this the reading is a glitch, or in another unit."""
 
 
 def find(history: History, meter: Power, sensors: list[Target]) -> dict[str, Bools]:
@@ -49,6 +51,8 @@ def find(history: History, meter: Power, sensors: list[Target]) -> dict[str, Boo
         return values
 
     watts = known(series) / meter.mean_per_watt
+    impossible = watts > MOST_WATTS
+    watts[impossible] = np.nan
     # An hour that came after a later one was not there to be looked back on.
     prompt = np.ones(len(due), bool)
     prompt[place] = series.available_at <= np.minimum.accumulate(series.available_at[::-1])[::-1]
@@ -85,6 +89,7 @@ def find(history: History, meter: Power, sensors: list[Target]) -> dict[str, Boo
     limited = (watts * meter.mean_per_watt >= 0.9 * meter.limits.over(edges[:-1], edges[1:])[1]) & (clear > 0)
     curtailed = (plateau & (index > _BURIED)) | (short & (yielded >= _FAR_SHORT))
     found = {
+        IMPOSSIBLE: impossible,
         PLANNED: limited,
         "snow": snow & ~limited,
         "an outage": ((index < _DEAD) | (yielded < _FAR_SHORT)) & ~snow & ~limited,

@@ -44,6 +44,7 @@ def _withholding(history: History, meter: Power, sensors: list[Target]) -> Histo
     found = faults.find(history, meter, sensors)
     faulty = np.any(list(found.values()), axis=0)
     readings = {step: own[name] for step, own in history.series.items() if name in own}
+    readings = {step: own.take(own.value / meter.mean_per_watt <= faults.MOST_WATTS) for step, own in readings.items()}
     series = {step: dict(own) for step, own in history.series.items()}
     for step, parts in readings.items():
         if steps()[step].intraday:

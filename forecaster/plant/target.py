@@ -76,7 +76,7 @@ class Power(PlaneOfArray):
 
     def ceiling(self, site: Site, edges: Times, sun: Sun, step: Step) -> Floats:
         availability, export_kw = self.limits.over(edges[:-1], edges[1:])
-        export_kw = export_kw.clip(max=self.plant.export_kw)
+        export_kw = export_kw.clip(0, self.plant.export_kw)
         return (max(FULL_POWER, self.peak) * availability * (sun.ghi_clear > 0)).clip(
             max=export_kw / self.mean_per_watt
         )

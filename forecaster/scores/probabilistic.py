@@ -11,6 +11,8 @@ from forecaster.core.arrays import Floats
 from forecaster.core.forecast import LEVELS
 from forecaster.scores.point import mean
 
+_ROWS_AT_ONCE = 20_000
+
 Levels = Sequence[float] | Floats
 
 
@@ -33,6 +35,9 @@ def crps(quantiles: Floats, observed: Floats, levels: Levels = LEVELS) -> Floats
     Returns:
         (...), in the same unit; lower is better. If a row's quantiles are all equal, this is its absolute error.
     """
+    if quantiles.ndim > 1 and observed.shape == quantiles.shape[:-1] and len(observed) > _ROWS_AT_ONCE:
+        pieces = [slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(observed), _ROWS_AT_ONCE)]
+        return np.concatenate([crps(quantiles[rows], observed[rows], levels) for rows in pieces])
     # CRPS is twice the integral over the level t of max(excess, 0) - t * excess, and excess is linear on each piece.
     knots = np.array([0, *levels, 1])
     low, high, width = knots[:-1], knots[1:], np.diff(knots)

@@ -17,15 +17,15 @@ from forecaster.core.progress import Progress, part
 from forecaster.core.step import HOURS
 from forecaster.features.table import Examples
 from forecaster.models.base import Member, Options, OutOfTime
-from forecaster.models.registry import REFERENCES, member_class
+from forecaster.models.registry import FINE_TUNED, PRETRAINED, REFERENCES, member_class
 from forecaster.training.checkpoint import Checkpoint, digest, fingerprint
 from forecaster.training.recipes import Design, check_recipes, recipe_for
 from forecaster.training.tuning import search
 
-_STANDARD = ("network", "memd-network", "boosted-trees")
+_STANDARD = (PRETRAINED, FINE_TUNED, "memd-network", "boosted-trees")
 # The cheapest first, so that the time they leave goes to the dearest.
 _PUBLISHED = ("dnn", "dbn", "svr-goa", "cnn-svr", "saelstm", "resnet-gru-lstm")
-_ROSTER = {"quick": ("memd-network",), "standard": _STANDARD, "full": (*_STANDARD, *_PUBLISHED)}
+_ROSTER = {"quick": (PRETRAINED, FINE_TUNED), "standard": _STANDARD, "full": (*_STANDARD, "network", *_PUBLISHED)}
 _WORK = {"quick": 0.4, "standard": 1.0, "full": 1.0}
 _CANDIDATE_WORK = 0.5
 _LEAST_DAYS_TO_FIT = 10
@@ -54,11 +54,19 @@ class MemberFitter:
         """Those that share the time, in the order of their training."""
         self.dropped: dict[str, str] = {}
         self._crashes: dict[str, str] = {}
-        self._certain = [name for name in self.recipes if name in (*REFERENCES, *_STANDARD, self.alone)]
+        self._certain = [name for name in self.recipes if name in (*REFERENCES, *_STANDARD, "network", self.alone)]
         self._checkpoint = Checkpoint(work_dir / "unfinished" if work_dir and effort == "full" else None)
         self._executor = executor
         self._designs: dict[tuple[str, str], Design] = {}
         self._fitted: dict[str, Member] = {}
+
+    @property
+    def needs_modes(self) -> bool:
+        return any(member_class(name).needs_modes for name in self.recipes if name not in REFERENCES)
+
+    @property
+    def starts_pretrained(self) -> bool:
+        return bool(self.recipes.keys() & {PRETRAINED, FINE_TUNED})
 
     def resume(self, until: int) -> int:
         """Return the time to train as of, which is earlier if an interrupted retrain can be gone on with."""
@@ -77,9 +85,9 @@ class MemberFitter:
 
     def fit_candidates(self, examples: Examples, progress: Progress) -> dict[str, Member]:
         """Search for and fit every candidate, less thoroughly than the chosen ones will be fitted."""
-        return self._fit_candidates(
-            list(self.recipes if examples.days >= _LEAST_DAYS_TO_FIT else REFERENCES), examples, progress
-        )
+        enough = examples.days >= _LEAST_DAYS_TO_FIT
+        names = [name for name in self.recipes if enough or name in (*REFERENCES, PRETRAINED)]
+        return self._fit_candidates(names, examples, progress)
 
     def refit(self, members: Mapping[str, Member], examples: Examples, progress: Progress) -> dict[str, Member]:
         """Fit the members anew. One that fails now stays as it was when it was judged."""
@@ -114,7 +122,7 @@ class MemberFitter:
                     self._designs[horizon, name] = found
                 shown(f"training {horizon} {name}", float(bool(self.recipes[name].tuner)))
                 fitted[name] = self._fit(name, examples, _CANDIDATE_WORK, _after(_CANDIDATE_TIME, self._horizon_end))
-        learners = [name for name in self.recipes if name not in REFERENCES]
+        learners = [name for name in self.recipes if name not in (*REFERENCES, PRETRAINED)]
         if learners and all(f"{horizon} {name}" in self._crashes for name in learners):
             causes = "; ".join(f"{name}: {self._crashes[f'{horizon} {name}']}" for name in learners)
             raise ForecasterError(f"every {horizon} member that learns has failed: {causes}")
@@ -122,15 +130,14 @@ class MemberFitter:
 
     def _options(self, name: str, horizon: str, work: float, deadline: float) -> Options:
         seed = self.settings.seed + list(self.recipes).index(name)
-        return Options(
-            seed, self.settings.device, work * _WORK[self.effort] * HORIZONS[horizon].learning.work, deadline
-        )
+        work *= _WORK[self.effort] * HORIZONS[horizon].learning.work
+        return Options(seed, self.settings.device, work, deadline, self.settings.pretrained)
 
     def _fit(self, name: str, examples: Examples, work: float, deadline: float) -> Member:
         horizon = examples.features.horizon.name
         design = self._designs.get((horizon, name), self.recipes[name].design)
         options = self._options(name, horizon, work, math.inf if name in self._certain else deadline)
-        if self.effort != "full" or name in REFERENCES:
+        if self.effort != "full" or name in (*REFERENCES, PRETRAINED):
             return design.fit(examples, options)
         key = digest(design, fingerprint(examples), options.seed, options.work)
         if key not in self._fitted:

@@ -9,7 +9,7 @@ from forecaster.config.training import Effort, RecipeSettings, TrainingSettings
 from forecaster.core.errors import ConfigError
 from forecaster.features.table import Examples
 from forecaster.models.base import FRAMING_INPUTS, Member, Options
-from forecaster.models.registry import REFERENCES, member_class
+from forecaster.models.registry import FINE_TUNED, PRETRAINED, REFERENCES, member_class
 from forecaster.search.space import Choice, Space
 
 _MAY_BE_ZERO = ("dropout", "noise", "weight_decay", "epsilon")
@@ -84,6 +84,8 @@ def check_recipes(settings: TrainingSettings) -> None:
         place, kind = f"training.recipes[{number}]", member_class(recipe.member)
         if recipe.member in REFERENCES:
             raise ConfigError(f"{place}: {recipe.member} is a reference forecast, which has no recipe: remove it")
+        if recipe.member == PRETRAINED:
+            raise ConfigError(f"{place}: {PRETRAINED} is used as it is, and has no recipe: did you mean {FINE_TUNED}?")
         for name, value in recipe.settings.items():
             if name not in kind.defaults:
                 raise ConfigError(f"{place}.settings: {recipe.member} has no {name!r}: use {', '.join(kind.defaults)}")

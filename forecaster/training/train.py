@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from forecaster.config.training import Effort, TrainingSettings
+from forecaster.core.arrays import Floats
 from forecaster.core.clock import DAY
 from forecaster.core.errors import InputError
 from forecaster.core.executors import Executor
@@ -21,16 +22,20 @@ from forecaster.ensemble.calibration import allowance, allowance_for_few_cases, 
 from forecaster.ensemble.choice import choose
 from forecaster.ensemble.drafting import horizons_of, predict
 from forecaster.ensemble.groups import bins_of, bins_where
-from forecaster.ensemble.model import UNNAMED, Model
-from forecaster.features.examples import examples, training_issue_times
+from forecaster.ensemble.model import UNNAMED, Model, with_pretrained
+from forecaster.features.examples import MOST_ISSUES, examples, training_issue_times
 from forecaster.features.modes import ModeCache, sample_windows
 from forecaster.features.spec import FeatureSpec, choose_inputs
 from forecaster.features.table import Examples
-from forecaster.models.registry import REFERENCES
+from forecaster.models.registry import PRETRAINED, REFERENCES
 from forecaster.training.fitter import MemberFitter
 from forecaster.training.split import Split
 
 _RETUNE_AFTER = 365 * DAY
+_MOST_ISSUES = {"quick": 9_000, "standard": MOST_ISSUES, "full": MOST_ISSUES}
+"""Successive hours say much the same, so a quick retrain loses little by skipping some."""
+_WIDENING_IF_PRETRAINED = 0.3
+"""Members that have seen other sites' seasons need only this share of the allowance for a short record; a judgement."""
 
 
 def train(
@@ -59,14 +64,17 @@ def train(
     model = Model(history.site, UNNAMED, effort, split.first, split.holdout, split.validation_days, alone=fitter.alone)
     model.target = history.target.variable
     model.spec = choose_inputs(replace(history, nwp={name: history.nwp[name] for name in split.nwp}), split.holdout)
-    if settings.memd != "off":
+    model.spec = replace(model.spec, pretrained=fitter.starts_pretrained)
+    if PRETRAINED in fitter.recipes:
+        model.members = with_pretrained(settings.pretrained)
+    if settings.memd != "off" and fitter.needs_modes:
         progress("tuning the decomposition", 0.0)
         memd, model.memd_tuned = _decomposition(history, model.spec, split, settings, effort, previous)
         model.spec = replace(model.spec, memd=memd)
 
     progress("building features", 0.05)
     cache = ModeCache(work_dir / "modes.cache" if work_dir else None)
-    issue_times = training_issue_times(history, split.first, split.holdout)
+    issue_times = training_issue_times(history, split.first, split.holdout, _MOST_ISSUES[effort])
     by_horizon = examples(history, model.spec, issue_times, horizons_of(history), until, cache)
     cache.save()
 
@@ -81,9 +89,13 @@ def train(
         share = 0.8 * horizon.learning.work / whole
         _train_horizon(model, horizon, rows, split, fitter, part(progress, done, done + share))
         done += share
-    model.corrections = model.corrections + allowance(split.fitted_days) + allowance_for_few_cases()
+    model.corrections = model.corrections + _allowance(model, split.fitted_days) + allowance_for_few_cases()
     model.dropped = fitter.finish()
     return model
+
+
+def _allowance(model: Model, days: int) -> Floats:
+    return allowance(days) * (_WIDENING_IF_PRETRAINED if model.spec.pretrained else 1.0)
 
 
 def _decomposition(
@@ -121,16 +133,16 @@ def _train_horizon(
         return
     periods, (early, later) = rows.features.periods, _parts(rows, split)
     if horizon.divides:
-        shorter = allowance(min(rows.days, split.fitted_days)) - allowance(split.fitted_days)
+        shorter = _allowance(model, min(rows.days, split.fitted_days)) - _allowance(model, split.fitted_days)
         model.corrections = model.corrections + shorter * bins_where(lambda group: group.horizon == horizon)
-    chosen = {*REFERENCES, model.alone}
+    chosen = {*REFERENCES, PRETRAINED, model.alone}
     if len(early) and len(later):
         candidates = fitter.fit_candidates(early, part(progress, 0, 0.4))
         modelled = rows.take(~np.isnan(periods.nwp)).days
         if not model.spec.nwp and modelled:
             # Too short a record to divide. Its reference has few parameters, so it may be judged where it is fitted.
             candidates |= fitter.refit({"nwp": candidates["nwp"]}, rows, silent)
-            model.corrections = model.corrections + allowance(modelled) * bins_where(
+            model.corrections = model.corrections + _allowance(model, modelled) * bins_where(
                 lambda group: group.nwp and group.horizon == horizon
             )
         predictions = {name: member.predict(later.features) for name, member in candidates.items()}

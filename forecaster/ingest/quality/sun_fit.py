@@ -19,6 +19,8 @@ judgement, not tuned."""
 _DAWN = 0.03
 """A plane may face east or west, so it is timed only by passing this share of its peak, which the sky's light gives it
 whichever way it faces."""
+_DIMMER_DAWNS = (1, 2, 4)
+"""With the sun behind it, a plane's day is shorter at both ends, which must not be taken for a shift."""
 _DIFFUSE_SHARE = 0.15
 """Of a clear sky's GHI. A round figure, not tuned."""
 
@@ -71,8 +73,11 @@ def lag(samples: Samples, site: Site) -> int:
     def best(lags: Times) -> int:
         start, end = (np.subtract.outer(times, lags).ravel() for times in (samples.start, samples.end))
         sky = sun.over(site, start, end).extraterrestrial.clip(0).reshape(-1, len(lags))
-        expected = (((sky / max(sky.max(), 1)) ** 1.2).clip(max=most) + 0.003) ** 0.25
-        return int(lags[np.argmax(measured @ expected / np.linalg.norm(expected, axis=0))])
+        shares, fits = (sky / max(sky.max(), 1)) ** 1.2, []
+        for dimmer in (1,) if samples.variable == "ghi" else _DIMMER_DAWNS:
+            expected = ((shares / dimmer).clip(max=most) + 0.003) ** 0.25
+            fits.append(measured @ expected / np.linalg.norm(expected, axis=0))
+        return int(lags[np.argmax(np.max(fits, axis=0))])
 
     rough = best(np.arange(-11, 13) * HOUR)
     return best(rough + np.arange(-9, 10) * 5 * MINUTE)
