@@ -31,6 +31,7 @@ worse than it in the season that follows."""
 _OWN_CLIMATE = 300
 """The days of validation from which a site's own references, and not the pretrained model, anchor days and months."""
 _FITTING_CONVINCES = (1.5, 6.0)
+_LOCAL_CONVINCES = (1.0, 3.0)
 _BLEND_CONVINCES = (0.7, 2.7)
 """The gains, in standard errors, from which a blend is believed at all and in full."""
 
@@ -79,12 +80,17 @@ def choice_for(group: Group, choices: Mapping[int, Choice], pretrained: bool = F
 
 
 def choose(
-    examples: Examples, predictions: Mapping[str, Floats], alone: str | None = None, knows_nwp: bool = True
+    examples: Examples,
+    predictions: Mapping[str, Floats],
+    alone: str | None = None,
+    knows_nwp: bool = True,
+    least_local: float = 0.0,
 ) -> dict[int, Choice]:
     """Return the blend of each group that has enough examples. `alone` gives one member all the weight.
 
     `predictions` holds each candidate's (row, level) index for `examples`, which it was not fitted on.
     Without `knows_nwp`, only the `nwp` reference and the pretrained model read a weather model.
+    `least_local` is the share of an hour that members from this site are presumed to deserve, however short its record.
     """
     groups, days, choices = groups_of(examples.features), examples.days, {}
     for number in np.unique(groups):
@@ -94,12 +100,18 @@ def choose(
         if part.days >= _LEAST_DAYS_TO_JUDGE:
             group = Group.numbered(number)
             candidates = {name: values[rows] for name, values in predictions.items() if name != "nwp" or group.nwp}
-            choices[int(number)] = _choose_one(part, candidates, group, days, alone, knows_nwp)
+            choices[int(number)] = _choose_one(part, candidates, group, days, alone, knows_nwp, least_local)
     return choices
 
 
 def _choose_one(
-    examples: Examples, predictions: Mapping[str, Floats], group: Group, days: int, alone: str | None, knows_nwp: bool
+    examples: Examples,
+    predictions: Mapping[str, Floats],
+    group: Group,
+    days: int,
+    alone: str | None,
+    knows_nwp: bool,
+    least_local: float,
 ) -> Choice:
     """`days` is the length of the whole validation, of which `examples` are one group's."""
     periods = examples.features.periods
@@ -124,9 +136,10 @@ def _choose_one(
     # Weights fitted to one period follow its weather: an even blend is left only as far as the evidence goes.
     intraday = group.horizon.step.intraday
     own = min(days / _OWN_CLIMATE, 1.0) if PRETRAINED in losses else 1.0
-    presumed = (
-        _presumed(losses, group, days, knows_nwp) if intraday else _mix({PRETRAINED: 1.0}, _even(losses, _CLOSE), own)
-    )
+    if intraday:
+        presumed = _presumed(losses, group, days, knows_nwp, least_local, lambda *blends: evidence(*blends)[1])
+    else:
+        presumed = _mix({PRETRAINED: 1.0}, _even(losses, _CLOSE), own)
     fitted = _forward_selection(predictions, lambda quantiles: float(row_losses(quantiles).mean()))
     weights = _mix(presumed, fitted, float(np.interp(evidence(fitted, presumed)[1], _FITTING_CONVINCES, (0, 1))))
 
@@ -144,18 +157,29 @@ def _choose_one(
     return Choice(_mix(anchor, weights, shrinkage), reference, reason, losses)
 
 
-def _presumed(losses: Mapping[str, float], group: Group, days: int, knows_nwp: bool) -> dict[str, float]:
+def _presumed(
+    losses: Mapping[str, float],
+    group: Group,
+    days: int,
+    knows_nwp: bool,
+    least_local: float,
+    errors_ahead: Callable[[Mapping[str, float], Mapping[str, float]], float],
+) -> dict[str, float]:
     """Return the blend that suits hours as a rule. A few weeks of validation choose worse than this does."""
     learners = {name: loss for name, loss in losses.items() if name not in (*REFERENCES, PRETRAINED)}
-    anchor = {fallback(group) if fallback(group) in losses else "climatology": 1.0}
-    reader, share = {"nwp": 1.0}, days / (days + _HALF_PRESUMED)
-    if started := [name for name in (PRETRAINED, FINE_TUNED) if name in losses]:
-        anchor = reader = dict.fromkeys(started, 1 / len(started))
-        share = days**3 / (days**3 + _HALF_LOCAL**3)
+    started = [name for name in (PRETRAINED, FINE_TUNED) if name in losses]
+    anchor = dict.fromkeys(started, 1 / len(started)) if started else {}
+    anchor = anchor or {fallback(group) if fallback(group) in losses else "climatology": 1.0}
     if not learners:
         return anchor
-    weights = _mix(anchor, _even(learners, _CLOSE * max(1, 365 / days)), share)
-    return _mix(reader, weights, _despite_nwp(group)) if group.nwp and not knows_nwp else weights
+    local, share = _even(learners, _CLOSE * max(1, 365 / days)), days / (days + _HALF_PRESUMED)
+    if started:
+        earned = float(np.interp(errors_ahead(local, anchor), _LOCAL_CONVINCES, (0, 0.9)))
+        share = max(days**3 / (days**3 + _HALF_LOCAL**3), least_local, earned)
+    weights = _mix(anchor, local, share)
+    if group.nwp and not knows_nwp:
+        return _mix(anchor if started else {"nwp": 1.0}, weights, _despite_nwp(group))
+    return weights
 
 
 def _even(losses: Mapping[str, float], tolerance: float) -> dict[str, float]:

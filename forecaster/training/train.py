@@ -17,6 +17,7 @@ from forecaster.core.executors import Executor
 from forecaster.core.history import History
 from forecaster.core.horizon import Horizon
 from forecaster.core.progress import Progress, part, silent
+from forecaster.core.target import GHI
 from forecaster.decomposition.settings import MemdSettings
 from forecaster.ensemble.calibration import allowance, allowance_for_few_cases, fit_corrections
 from forecaster.ensemble.choice import choose
@@ -34,6 +35,9 @@ from forecaster.training.split import Split
 _RETUNE_AFTER = 365 * DAY
 _MOST_ISSUES = {"quick": 9_000, "standard": MOST_ISSUES, "full": MOST_ISSUES}
 """Successive hours say much the same, so a quick retrain loses little by skipping some."""
+_LOCAL_AT_A_PLANT = 0.5
+"""The pretrained model has seen no plant, yet beat the local members at two of five in docs/plant.md before their test
+periods. So each side starts with half."""
 _WIDENING_IF_PRETRAINED = 0.3
 """Members that have seen other sites' seasons need only this share of the allowance for a short record; a judgement."""
 
@@ -146,7 +150,9 @@ def _train_horizon(
                 lambda group: group.nwp and group.horizon == horizon
             )
         predictions = {name: member.predict(later.features) for name, member in candidates.items()}
-        choices = choose(later, predictions, model.alone if model.alone in candidates else None, bool(model.spec.nwp))
+        alone = model.alone if model.alone in candidates else None
+        least_local = 0.0 if model.target == GHI.variable else _LOCAL_AT_A_PLANT
+        choices = choose(later, predictions, alone, bool(model.spec.nwp), least_local)
         model.choices = {**model.choices, **choices}
         chosen |= {name for choice in choices.values() for name in choice.weights}
 
