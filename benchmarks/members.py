@@ -71,6 +71,7 @@ def outcomes(history, spec, year, horizon=HOURLY):
 
 def split(history, year, memd):
     first, spec = int(measured_starts(history, FOREVER)[0]), choose_inputs(history, year[0])
+    spec = replace(spec, pretrained=True)
     if memd != "off":
         adaptive = memd == "adaptive"
         spec = replace(

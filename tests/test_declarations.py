@@ -29,7 +29,6 @@ from tests.support.feeds import JUNE, PLACE, feed, rows, scratch_store
 from tests.support.weather import CHICAGO, FIRST, history
 
 HALF_HOURS = Horizon(Step("30min", 1800, "half hour"), 72, (("30min", 1), ("1-6h", 12), ("7-36h", 72)))
-SMALL = {"copies": 1, "steps": 300, "width": 16}
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ def test_a_new_horizon_and_a_new_target_are_trained_issued_and_verified(tmp_path
     settings = {
         "state_dir": tmp_path,
         "influxdb": {"url": "http://127.0.0.1:9", "bucket": "unused"},
-        "training": {"memd": "off", "device": "cpu", "recipes": [{"member": "memd-network", "settings": SMALL}]},
+        "training": {"device": "cpu"},
         "retrain": {"effort": "quick"},
         "fleet": {"workers": 1},
         "sites": [PLACE | {"sources": [{"kind": "table", "path": "unused", "label": "end"}]}],

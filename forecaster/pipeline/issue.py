@@ -135,10 +135,13 @@ def _issue(
 def _with_pretrained(
     rungs: Iterable[Model], config: Config, site: SiteSettings, faults: list[Finding]
 ) -> Iterator[Model]:
-    """The pretrained model comes after a site's own models, and before their reference forecasts."""
+    """The pretrained model comes after a site's own models, and before their reference forecasts.
+
+    A demoted model's references stay first: they have just beaten a blend that may have been mostly the pretrained one.
+    """
     references = []
-    for model in rungs:
-        if model.version == NO_MODEL:
+    for place, model in enumerate(rungs):
+        if place and model.version == NO_MODEL:
             references.append(model)
         else:
             yield model

@@ -104,7 +104,7 @@ def _cut(history: History, since: int, until: int) -> History:
         step: {name: part for name, whole in own.items() if len((part := of_series(whole)).start)}
         for step, own in history.series.items()
     }
-    nwp = {name: part for name, whole in history.nwp.items() if len((part := of_runs(whole)).start)}
+    nwp = {name: runs for name, whole in history.nwp.items() if len((runs := of_runs(whole)).start)}
     return History(history.site, series, nwp, neighbours=tuple(_cut(each, since, until) for each in history.neighbours))
 
 

@@ -201,7 +201,7 @@ def _learnt(lesson: _Lesson) -> bytes:
     horizon, rows, leads = HORIZONS[lesson.horizon], lesson.rows, lesson.leads
     nothing, nowhere = np.broadcast_to(np.float32(0), len(rows.step)), np.broadcast_to(0, len(rows.step))
     blank: dict[str, Any] = {field.name: nothing for field in fields(Periods)}
-    periods = Periods(**blank | {"start": rows.start, "step": rows.step, "scale": rows.scale})
+    periods = replace(Periods(**blank), start=rows.start, step=rows.step, scale=rows.scale)
     inputs = np.asfortranarray(rows.inputs)
     features = Features(horizon, periods, inputs, tuple(rows.names), np.empty((1, 0)), (), nowhere, nothing, nowhere)
     examples, reach = Examples(features, rows.outcome), min(leads.last, horizon.count) * horizon.step.seconds

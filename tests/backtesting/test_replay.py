@@ -24,12 +24,18 @@ from tests.support.weather import FIRST, history
 
 START = FIRST + 70 * DAY - 10 * HOUR
 NUMBERS = ["mean", *QUANTILES]
+# Beside the pretrained model, so short a history would give the decomposition no weight, and hide its faults.
+TRAINING = {
+    "fine-tuned": "",
+    "memd-network": """
+[training]
+members = ["memd-network"]
+recipes = [{ member = "memd-network", settings = { copies = 2, width = 16, steps = 400 } }]
+""",
+}
 SITE = """
 [retrain]
 effort = "quick"
-
-[training]
-recipes = [{ member = "memd-network", settings = { copies = 2, width = 16, steps = 400 } }]
 
 [[sites]]
 name = "lake, east"
@@ -53,7 +59,7 @@ delay = "8h"
 
 
 class Farm:
-    def __init__(self, folder):
+    def __init__(self, folder, member="fine-tuned"):
         whole = history(80)
         runs = whole.nwp["model"]
         self.observed = pd.DataFrame({name: series.value.round(1) for name, series in whole.hourly.items()})
@@ -61,7 +67,7 @@ class Farm:
         self.nwp = pd.DataFrame({"run_time": runs.run_time, "time": runs.start + HOUR, **runs.values}).round(1)
         self.folder, self.file = folder, folder / "site.toml"
         folder.mkdir(exist_ok=True)
-        self.file.write_text(SITE + SOURCES)
+        self.file.write_text(TRAINING[member] + SITE + SOURCES)
 
     def write(self, arrived_by=np.inf):
         observed = self.observed[self.observed["time"] <= arrived_by]
@@ -72,14 +78,19 @@ class Farm:
         return forecaster.load_config(self.file)
 
 
+@pytest.fixture(scope="module", params=TRAINING)
+def member(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def unchanged(tmp_path_factory):
-    return forecaster.backtest(Farm(tmp_path_factory.mktemp("farm")).write(), iso(START), iso(START + 3 * DAY))
+def unchanged(tmp_path_factory, member):
+    return forecaster.backtest(Farm(tmp_path_factory.mktemp("farm"), member).write(), iso(START), iso(START + 3 * DAY))
 
 
 @pytest.mark.parametrize("time", [START, START + 2 * DAY + 3 * HOUR], ids=["training", "calibration"])
-def test_changing_all_that_arrives_after_a_time_changes_no_forecast_up_to_it(tmp_path, unchanged, time):
-    farm, random, before = Farm(tmp_path), np.random.default_rng(0), unchanged
+def test_changing_all_that_arrives_after_a_time_changes_no_forecast_up_to_it(tmp_path, member, unchanged, time):
+    farm, random, before = Farm(tmp_path, member), np.random.default_rng(0), unchanged
     for rows, late in (
         (farm.observed, farm.observed["time"] > time),
         (farm.nwp, farm.nwp["run_time"] + 8 * HOUR > time),
@@ -96,9 +107,9 @@ def test_changing_all_that_arrives_after_a_time_changes_no_forecast_up_to_it(tmp
     assert not (tmp_path / "state").exists()
 
 
-def test_the_daemon_replayed_issues_what_the_backtest_does(tmp_path):
+def test_the_daemon_replayed_issues_what_the_backtest_does(tmp_path, member):
     """The days replayed include a change to daylight saving time, and three lessons for the calibration."""
-    farm, now, live = Farm(tmp_path), START, []
+    farm, now, live = Farm(tmp_path, member), START, []
     with Jobs(farm.write(now), lambda: now) as jobs:
         jobs.ingest()
         jobs.retrain()
@@ -116,7 +127,7 @@ def test_the_daemon_replayed_issues_what_the_backtest_does(tmp_path):
     replayed = forecaster.backtest(config, iso(START), iso(START + 3 * DAY), issue_hours=hours)
 
     assert live["method"].iloc[0] == "ensemble"
-    assert {choice["horizon"] for choice in choices if choice["member"] == "memd-network"} >= {"hourly", "daily"}
+    assert {choice["horizon"] for choice in choices if choice["member"] == member} >= {"hourly", "daily"}
     labels = ["site", "horizon", "issued", "start", "end", "lead", "method"]
     pd.testing.assert_frame_equal(live[labels], replayed[labels])
     # One step of rounding, since float32 sums differ in their last digit with the size of a batch.
@@ -136,14 +147,15 @@ def test_forecast_answers_for_a_new_site_and_the_first_issue_stands(tmp_path):
     assert table.loc[0, ["site", "issued", "end", "lead"]].tolist() == [
         *("lake, east", "2023-03-01T18:00:00Z", "2023-03-01T19:00:00Z", 1)
     ]
-    assert set(table["method"]) == {"fallback-climatology"}
+    assert set(table["method"]) == {"fallback-pretrained"}
 
     farm.file.write_text(SITE + SOURCES)
     config = farm.write()
     again = forecaster.forecast(config, at="2023-03-01T18:00")
     np.testing.assert_array_equal(again[NUMBERS], table[NUMBERS])
     following = forecaster.forecast(config, at="2023-03-01T19:00")
-    assert following["method"].iloc[0] == "fallback-persistence"
+    # The next hour is now forecast from the measurements, and so more sharply.
+    assert (following["q95"] - following["q05"])[0] < 0.7 * (again["q95"] - again["q05"])[1]
     assert "monthly" in set(again["horizon"]) - set(following["horizon"])
     with pytest.raises(forecaster.ForecasterError, match="has not come yet"):
         forecaster.forecast(config, at="2199-01-01")

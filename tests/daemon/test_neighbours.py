@@ -20,8 +20,7 @@ from tests.support.weather import FIRST
 NOW = FIRST + 45 * DAY + 16 * HOUR
 NUMBERS = ["mean", *QUANTILES]
 WHOLE = network(47)
-TOP = '[retrain]\neffort = "quick"\n[training]\nmemd = "off"\n'
-TOP += 'recipes = [{ member = "memd-network", settings = { copies = 1, width = 16 } }]\n'
+TOP = '[retrain]\neffort = "quick"\n'
 
 
 def site(name, where, file):

@@ -24,11 +24,11 @@ from forecaster.features.truth import observed
 from forecaster.lifecycle.holdout import judge
 from forecaster.training.split import NotEnoughData
 from forecaster.training.train import train
-from tests.support.members import TWO_COPIES
+from tests.support.members import ONE_NETWORK
 from tests.support.weather import CHICAGO, FIRST, history, keeping
 
 UNTIL = FIRST + 120 * DAY
-SETTINGS = TrainingSettings(memd="fixed", recipes=[TWO_COPIES])
+SETTINGS = TrainingSettings(memd="fixed", **ONE_NETWORK)
 
 
 @pytest.fixture(scope="module")

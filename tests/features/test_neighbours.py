@@ -16,12 +16,12 @@ from forecaster.features.spec import choose_inputs
 from forecaster.features.truth import observed
 from forecaster.training.train import train
 from tests.features.test_build import assert_same, at
-from tests.support.members import TWO_COPIES
+from tests.support.members import ONE_NETWORK
 from tests.support.network import changed, network
 from tests.support.weather import FIRST, keeping
 
 NOW = FIRST + 150 * DAY
-SETTINGS = TrainingSettings(memd="off", recipes=[TWO_COPIES])
+SETTINGS = TrainingSettings(memd="off", **ONE_NETWORK)
 WHOLE = network(180)
 ALONE = replace(WHOLE, neighbours=())
 ISSUES = np.arange(NOW, NOW + 28 * DAY, HOUR)

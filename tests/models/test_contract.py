@@ -14,14 +14,22 @@ from forecaster.features.build import IssueTimes, build
 from forecaster.features.spec import choose_inputs
 from forecaster.models import distribution
 from forecaster.models.base import Options, OutOfTime, learnable
-from forecaster.models.registry import REFERENCES, member_class
+from forecaster.models.registry import FINE_TUNED, PRETRAINED, REFERENCES, member_class
 from forecaster.search.space import point_at
 from tests.support import weather
 from tests.support.members import examples_by_horizon, planted
 
-LEARNERS = [name for name in MEMBERS if name not in REFERENCES]
+LEARNERS = [name for name in MEMBERS if name not in (*REFERENCES, PRETRAINED)]
 SMALL = {"rows": 120, "trees": 8}
 QUICK = Options(seed=5, device="cpu", work=0.02)
+
+
+@pytest.fixture(autouse=True)
+def always_fine_tuned(monkeypatch):
+    """On so few examples it would otherwise stay as it was pretrained, and its learning would go untested."""
+    for name in ("_LEAST_ROWS", "_NEARLY_A_YEAR"):
+        monkeypatch.setattr(f"forecaster.models.pretrained.members.{name}", 1)
+    monkeypatch.setattr("forecaster.models.pretrained.members._WORTHWHILE_STEPS", 0)
 
 
 def small(name, **settings):
@@ -86,7 +94,7 @@ def test_survives_a_dozen_days_on_which_only_the_clear_sky_varied(name, hasty):
 def test_learns_a_planted_signal(name):
     earlier, later = planted()
     member = member_class(name)({"rows": 200} if name == "gaussian-process" else {})
-    assert skill(member.fit(earlier, Options(device="cpu", work=0.06)), later) > 0.4
+    assert skill(member.fit(earlier, Options(device="cpu", work=0.5 if name == FINE_TUNED else 0.06)), later) > 0.4
 
 
 @pytest.mark.parametrize("name", ["resnet-gru-lstm", "cnn-svr", "saelstm", "lstm", "gru", "bilstm"])

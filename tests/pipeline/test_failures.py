@@ -70,7 +70,7 @@ def test_a_retrain_whose_learners_all_crash_has_failed(tmp_path, monkeypatch):
         monkeypatch.setattr(member_class(name), "_fit", crash)
     assert farm.retrain_if_due().state == "failed"
     assert "knn: MemoryError('no room')" in farm.shown("retrain")
-    assert farm.issue()["method"][0] == "fallback-persistence"
+    assert farm.issue()["method"][0] == "fallback-pretrained"
 
 
 def test_a_member_that_fails_leaves_the_others_to_forecast(farm, sound, monkeypatch):
@@ -90,16 +90,19 @@ def test_with_no_learner_left_the_method_says_fallback(farm, monkeypatch):
     assert farm.issue()["method"].str.startswith("fallback-").all()
 
 
-def test_a_model_that_fails_gives_way_to_the_one_before_and_then_to_its_own_references(farm, sound, monkeypatch):
+def test_a_model_that_fails_gives_way_to_the_one_before_the_pretrained_and_its_references(farm, sound, monkeypatch):
     with farm.store() as store:
         first = registry.champion(store, "farm")
         second = registry.add(store, "farm", *registry.read(store, first), NOW - DAY, "promoted", "a copy")
     broken, choice = {second}, Model.choice
     monkeypatch.setattr(Model, "choice", lambda self, group: crash() if self.version in broken else choice(self, group))
-    assert farm.issue(NOW - HOUR)["model"][0] == first.version
+    assert farm.issue(NOW - 2 * HOUR)["model"][0] == first.version
     assert f"model {second} failed" in farm.shown("fallback")
     broken.add(first.version)
+    assert set(farm.issue(NOW - HOUR)["method"]) == {"fallback-pretrained"}
+    monkeypatch.setattr(member_class("pretrained"), "predict", crash)
     issued = farm.issue()
+    assert "member pretrained" in " ".join(farm.problems("fallback"))
     assert (issued["model"][0], issued["reference"].equals(sound["reference"][:55])) == ("none", True)
 
 
@@ -107,7 +110,7 @@ def test_a_demoted_model_leaves_the_fitted_references_that_beat_it(farm, sound, 
     with farm.store() as store:
         registry.demote(store, registry.champion(store, "farm"), NOW, "it lost", {})
     issued, priors = farm.issue(), operated(tmp_path / "new").issue()
-    assert issued["method"].str.startswith("fallback-").all()
+    assert set(issued["method"]) <= {"fallback-persistence", "fallback-climatology"}
     assert issued["reference"].equals(sound["reference"])
     assert "was demoted" in farm.shown("fallback")
     assert (issued["mean"] - sound["reference"]).abs().sum() < (priors["mean"] - sound["reference"]).abs().sum() / 2

@@ -9,6 +9,7 @@ from forecaster.config.settings import Config
 from forecaster.core import sun
 from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.horizon import DAILY
+from forecaster.ensemble.groups import SKIES, Group
 from forecaster.features.build import IssueTimes, build
 from forecaster.features.spec import choose_inputs
 from forecaster.ingest.backfill import backfill
@@ -55,12 +56,17 @@ def hours(table, first, last):
     return table[(table["horizon"] == "hourly") & table["lead"].between(first, last)]
 
 
+def inputs(table):
+    """Return what the forecasts of the daylight periods had to go on."""
+    return {Group.numbered(cell // SKIES).inputs for cell in table["cell"] if cell >= 0}
+
+
 def test_ndbc(data, replay, forecast):
     for suffix, name in (("txt", "41002.txt"), ("srad", "45027.srad")):
         replay.files[f"/data/realtime2/45027.{suffix}"] = (data / "formats/ndbc" / name).read_bytes()
     place, at = (46.86, -91.93, "America/Chicago"), parse_time("2018-07-04T18:00")
     used = hours(forecast(place, at, {"kind": "ndbc", "station": "45027", "url": replay.url, "delay": "0s"}), 1, 1)
-    assert set(used["method"]) == {"fallback-persistence"}
+    assert inputs(used) == {"sensor"}
     # The hour before was overcast.
     assert used["mean"].item() < 0.85 * hours(forecast(place, at), 1, 1)["mean"].item()
 
@@ -69,7 +75,7 @@ def test_silo_alone_gives_days_and_months(data, forecast):
     place, at = (-35.16, 147.46, "Australia/Sydney"), parse_time("2024-03-01T20:00")
     used = forecast(place, at, {"kind": "silo", "path": data / "formats/silo/ppd_72150.met"})
     assert used["horizon"].value_counts().to_dict() == {"daily": 7, "monthly": 3}
-    assert used["method"].iloc[0] == "fallback-persistence"
+    assert inputs(used.head(1)) == {"sensor"}
 
 
 def test_influxdb(tmp_path, hasty, forecast):
@@ -80,7 +86,7 @@ def test_influxdb(tmp_path, hasty, forecast):
         server.write("\n".join(f"met sun={0.2 * value} {time}" for time, value in zip(times, clear, strict=True)))
         source = {"url": server.url, "bucket": "solar", "measurement": "met", "columns": {"ghi": "sun"}}
         used = hours(forecast(place, at, {"kind": "influxdb", "label": "start", **source}), 1, 1)
-    assert set(used["method"]) == {"fallback-persistence"}
+    assert inputs(used) == {"sensor"}
     assert used["mean"].item() < 0.7 * hours(forecast(place, at), 1, 1)["mean"].item()
 
 
@@ -97,7 +103,7 @@ def test_model_files_are_used_from_their_delay_on(data, forecast, kind, path, pl
         hours(forecast(place, at, source), lead, lead),
         hours(forecast(place, at - HOUR, source), lead + 1, lead + 1),
     )
-    assert (used["method"].item(), early["method"].item()) == ("fallback-nwp", "fallback-climatology")
+    assert (inputs(used), inputs(early)) == ({"nwp"}, {"none"})
     # Both runs have a clear sky in that hour.
     assert used["mean"].item() > 1.1 * early["mean"].item()
 
@@ -109,7 +115,7 @@ def test_open_data(replay, forecast, kind, publish, steps):
     place, at = (29.0, 77.0, "Asia/Kolkata"), RUN + 5 * HOUR
     source = {"kind": kind, "url": replay.url, "max_lead": "9h", "delay": "5h", "run_hours": [0]}
     used = hours(forecast(place, at, source), 1, 4)
-    assert set(used["method"]) == {"fallback-nwp"}
+    assert inputs(used) == {"nwp"}
     assert used["mean"].sum() < 0.6 * hours(forecast(place, at), 1, 4)["mean"].sum()
 
 
@@ -168,7 +174,7 @@ def test_open_meteo(data, replay, forecast):
     replay.files["/v1/forecast"] = (data / "formats/open-meteo/forecast.json").read_bytes()
     place, at = (50.0, 10.0, "Europe/Berlin"), parse_time("2026-03-02T08:00")
     used = hours(forecast(place, at, {"kind": "open_meteo", "url": replay.url}), 4, 4)
-    assert used["method"].item() == "fallback-nwp"
+    assert inputs(used) == {"nwp"}
     assert abs(used["mean"].item() - 519.5) < 0.5 * abs(hours(forecast(place, at), 4, 4)["mean"].item() - 519.5)
 
 
@@ -182,7 +188,7 @@ def test_open_meteo(data, replay, forecast):
 def test_predictors_reach_a_models_inputs_and_pass_for_no_measurement(data, farm, kind, path, place, at, variable):
     at, (store, config, site) = parse_time(at), farm(place, {"kind": kind, "path": data / "formats" / path})
     assert not ingest(store, site, at).failed
-    assert set(issue(store, config, site, at, Champions()).forecasts["method"]) == {"fallback-climatology"}
+    assert inputs(issue(store, config, site, at, Champions()).forecasts) == {"none"}
     history = load_history(store, site, at - 100 * DAY, at)
     features = build(history, choose_inputs(history, at), IssueTimes.at(np.array([at])), [DAILY])[DAILY]
     assert any(np.isfinite(features.column(name)).all() for name in features.names if variable in name)

@@ -17,8 +17,9 @@ from forecaster.features.table import Examples
 
 SITE = Site("plain", 40.0, 0.0, 100.0, "UTC")
 START = parse_time("2021-01-01")
-TWO_COPIES = {"member": "memd-network", "settings": {"copies": 2}}
-"""A recipe for the network of quick effort, at a third of its cost."""
+ONE_NETWORK = {"members": ["memd-network"], "recipes": [{"member": "memd-network", "settings": {"copies": 2}}]}
+"""Training settings for the standard network, at a third of its cost. Beside the pretrained model, a short history
+would give it no weight."""
 
 
 def measured(start, values, step):

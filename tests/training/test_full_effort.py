@@ -52,7 +52,7 @@ def test_the_full_roster_is_the_standard_one_and_the_five_systems():
     standard, full = (
         set(fitter.MemberFitter(TrainingSettings(), effort, None).recipes) for effort in ("standard", "full")
     )
-    assert full - standard == {"resnet-gru-lstm", "cnn-svr", "saelstm", "svr-goa", "dbn", "dnn"}
+    assert full - standard == {"network", "resnet-gru-lstm", "cnn-svr", "saelstm", "svr-goa", "dbn", "dnn"}
     assert standard < full
 
 
