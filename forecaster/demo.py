@@ -1,4 +1,4 @@
-"""Replay a week of real data through the daemon's own jobs, on a fast clock."""
+"""Replay days of real data through the daemon's own jobs, on a fast clock, and backtest the year before."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,21 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from forecaster.backtesting.replay import last_modes
-from forecaster.backtesting.report import Evidence, draw_fan
-from forecaster.backtesting.run import write_results
-from forecaster.config import Config, SiteSettings
+from forecaster.backtesting.report import draw_fan
+from forecaster.backtesting.run import Plan, backtest, write_results
+from forecaster.config import Config
 from forecaster.core.calendar import to_seconds
 from forecaster.core.clock import DAY, HOUR, hour_mark, parse_time
 from forecaster.core.errors import ForecasterError
-from forecaster.core.progress import Progress
-from forecaster.core.target import Target
+from forecaster.core.progress import Progress, part
 from forecaster.daemon.jobs import Jobs
-from forecaster.ingest.history import load_history
-from forecaster.lifecycle.champion import Champions
-from forecaster.store import forecasts
-from forecaster.store.database import Store
-from forecaster.targets import targets_of
 
 ABOUT = (
     "The demo's data is for Golden, Colorado, 2011-13, as pvanalytics ships it. The meter is real: that of NREL's "
@@ -32,7 +25,8 @@ ABOUT = (
 LAST_ISSUE = parse_time("2013-05-22T15:00Z")
 _ZONE = "America/Denver"
 _LATEST_LAST_ISSUE = parse_time("2013-12-20")
-_REPLAYED = 7 * DAY
+_REPLAYED = 3 * DAY
+_SCORED, _SCORED_HOURS = 365 * DAY, range(0, 24, 4)
 _YEAR_DAYS = 365.2422
 
 
@@ -69,43 +63,43 @@ def days_to_present(now: float) -> int:
 
 
 def run(config: Config, out: Path, last_issue: int, moved_days: int, progress: Progress) -> Outcome:
-    site = config.sites[0]
+    site, last_hour = config.sites[0], hour_mark(last_issue)
     tables = {"golden.csv": shipped_weather(), "meter.csv": shipped_meter().to_frame()}
     logger = _Logger({config.state_dir.parent / name: rows for name, rows in tables.items()}, moved_days)
-    hours = range(hour_mark(last_issue) - _REPLAYED, hour_mark(last_issue) + 1, HOUR)
+    latest = _live(config, logger, range(last_hour - _REPLAYED, last_hour + 1, HOUR), part(progress, 0, 0.55))
+
+    # The backtest reads what happened next into a copy of the store, so the page does not see it.
+    logger.write_until(last_hour + 8 * DAY)
+    plan = Plan(last_hour - _SCORED, last_hour, issue_hours=_SCORED_HOURS)
+    [radiation] = backtest(config, [site], plan, part(progress, 0.55, 0.9))
+    assert radiation.power
+    progress("scoring", 0.9)
+    notes = [ABOUT, *([f"Its dates are moved on by {moved_days} days, to the present."] if moved_days else [])]
+    radiation, power = (replace(each, notes=[*notes, *each.notes]) for each in (radiation, radiation.power))
+    scores = write_results(out, iter([replace(radiation, power=power)]), [site])
+    draw_fan(out / "forecast.png", radiation.history, latest)
+    return Outcome(latest, scores[site.name], scores[f"{site.name}, power"], last_hour + config.schedule.issue_after)
+
+
+def _live(config: Config, logger: "_Logger", hours: range, progress: Progress) -> pd.DataFrame:
+    """Train, and then issue at each hour, as the daemon does. Return the last forecast."""
     now = hours[0] + config.schedule.issue_after
     with Jobs(config, lambda: now) as jobs:
         progress("reading two years of history", 0.0)
         logger.write_until(now)
         jobs.ingest()
-        progress("training, which the first time includes compiling the decomposition", 0.05)
+        progress("training", 0.15)
         jobs.retrain()
         jobs.wait_for_training()
         for place, hour in enumerate(hours):
-            progress("replaying a week, hour by hour", 0.5 + 0.45 * place / len(hours))
+            progress("replaying the last days, hour by hour", 0.6 + 0.4 * place / len(hours))
             now = hour + config.schedule.issue_after
             logger.write_until(now)
             if not (issued := jobs.cycle()):
                 raise ForecasterError("the demo could not issue a forecast: the log above says why")
             jobs.verify()
             jobs.deliver()
-        # The clock stands still, so what happened next is read for the scores but stays hidden from the page.
-        progress("scoring", 0.95)
-        logger.write_until(now + 8 * DAY)
-        jobs.ingest()
-    notes = [ABOUT, *([f"Its dates are moved on by {moved_days} days, to the present."] if moved_days else [])]
-    with Store(config.state_dir) as store:
-        radiation, power = (_evidence(store, site, target, hours[-1], notes) for target in targets_of(site))
-    scores = write_results(out, iter([replace(radiation, power=power)]), [site])
-    latest = issued[site.name].forecasts
-    draw_fan(out / "forecast.png", radiation.history, latest)
-    return Outcome(latest, scores[site.name], scores[f"{site.name}, power"], now)
-
-
-def _evidence(store: Store, site: SiteSettings, target: Target, last_issue: int, notes: list[str]) -> Evidence:
-    history, model = load_history(store, site, target=target), Champions().get(store, site, target)
-    modes, choices = (last_modes(model, history, last_issue), model.describe()["choices"]) if model else (None, [])
-    return Evidence(history, forecasts.load(store, target.key(site.name)), {}, modes, choices, notes)
+    return issued[config.sites[0].name].forecasts
 
 
 def _shipped(name: str) -> pd.DataFrame:

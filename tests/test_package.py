@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import subprocess
@@ -41,10 +42,13 @@ def test_the_demo_works_from_a_wheel_outside_the_checkout(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "satellite" in done.stdout and "90% interval" in done.stdout and "CRPS" in done.stdout
     table = pd.read_csv(tmp_path / "out" / "forecasts.csv")
-    assert table["issued"].nunique() == 7 * 24 + 1
-    assert set(table["method"]) == {"ensemble"}
     power = pd.read_csv(tmp_path / "out" / "power.csv")
-    assert set(power["method"]) == {"ensemble"} and 2 < power.loc[power["horizon"] == "hourly", "mean"].max() < 3.4
+    for rows, folder in ((table, "out"), (power, "out/power")):
+        assert rows["issued"].nunique() == 365 * 6
+        assert rows["model"].nunique() == 1 and (rows["method"] == "ensemble").mean() > 0.9
+        groups = json.loads((tmp_path / folder / "scores.json").read_text())["horizons"]["hourly"]["groups"]
+        assert all(group["crps_skill"] > 0 and 0.85 < group["picp_90"] < 0.95 for group in groups.values())
+    assert 2 < power.loc[power["horizon"] == "hourly", "mean"].max() < 3.4
     assert "against its meter" in done.stdout
     assert (tmp_path / "out" / "forecast.png").read_bytes().startswith(b"\x89PNG")
     assert "satellite" in (tmp_path / "out" / "report.html").read_text()

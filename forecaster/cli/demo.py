@@ -51,7 +51,7 @@ def demo(
         with progress_bar() as progress:
             outcome = demo.run(config, out, last_issue, moved, progress)
         print(readable(outcome.latest, config.sites[0].timezone))
-        print("\nScores of the week's forecasts (one week is mostly luck, and there is no weather model):")
+        print("\nScores over the year before, of a model that was trained earlier and has no weather model:")
         print(summary_table(outcome.scores))
         print("\nAnd of the plant's power, against its meter:")
         print(summary_table(outcome.power_scores))

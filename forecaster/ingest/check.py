@@ -79,7 +79,8 @@ def _try_all(
                 for text, disagrees, misleads in meter_check.check(site, sound):
                     yield Result("warning" if disagrees else "ok", f"{site.name}/plant", text, misleads)
                 for finding in settings_problems(config, site, given[site.name]):
-                    yield Result("warning", site.name, finding.message, misleads=True)
+                    # With no source at all, the next step says which one to add.
+                    yield Result("warning", site.name, finding.message, misleads=bool(site.sources))
     if config.influxdb:
         from forecaster.publish import influx
 

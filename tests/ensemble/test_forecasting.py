@@ -142,7 +142,7 @@ def test_the_decomposition_is_tuned_at_first_and_after_a_year_but_not_between(mo
     monkeypatch.setattr("forecaster.decomposition.tuning.tune", lambda windows, seed: tuned)
 
     def settings_after(previous):
-        settings = TrainingSettings(alone="climatology")
+        settings = TrainingSettings(alone="decision-tree")
         return train(weather, FIRST + 30 * DAY, settings, "quick", previous=previous).spec.memd
 
     assert settings_after(None) == tuned

@@ -80,7 +80,7 @@ def test_the_work_is_done_once_a_local_day_even_if_the_clock_goes_back(store, co
 
 
 def test_a_fleets_sites_take_turns(tmp_path):
-    config = farm_config(tmp_path, source="", names="abc")
+    config = farm_config(tmp_path, names="abc")
     with Store(config.state_dir) as store:
         turns = [
             (hour, s.name) for hour in range(24) for s in config.sites if verify(store, config, s, NOW + hour * HOUR)
@@ -168,21 +168,29 @@ def test_status_exits_1_for_a_problem_and_loads_no_heavy_library(store, config, 
     assert "! forecast" in forecaster("status", cwd=tmp_path).stdout
 
 
+def make_well(store, config, now):
+    write_observed(config.state_dir.parent, forecast_tables.weather(PLACE, now - 2 * DAY, 2))
+    ingest(store, config.sites[0], now)
+    forecasts.save(store, forecast_tables.table(PLACE, now))
+
+
 def test_status_creates_nothing_and_exits_0_when_all_is_well(tmp_path):
-    config = farm_config(tmp_path, source="")
+    config, now = farm_config(tmp_path), hour_mark(time.time())
     assert forecaster("status", cwd=tmp_path).returncode == 1
     assert not config.state_dir.exists()
     with Store(config.state_dir) as store:
-        forecasts.save(store, forecast_tables.table(PLACE, hour_mark(time.time())))
-    result = forecaster("status", cwd=tmp_path)
-    assert (result.returncode, "farm: ok" in result.stdout) == (0, True)
+        make_well(store, config, now)
+        result = forecaster("status", cwd=tmp_path)
+        assert (result.returncode, "farm: ok" in result.stdout) == (0, True)
+        problems = site_status(store, bare := farm_config(tmp_path, source=""), bare.sites[0], now).problems
+    assert [problem.topic for problem in problems if "no sources" in problem.message] == ["settings"]
 
 
 def test_an_acknowledged_alarm_needs_nobody_until_it_grows_or_comes_anew(tmp_path):
-    config, now = farm_config(tmp_path, source="", names=("farm", "other")), hour_mark(time.time())
+    config, now = farm_config(tmp_path, names=("farm", "other")), hour_mark(time.time())
     sensor, bias = Drift("sensor", "ghi", now, 1.5, "low", now - DAY), Drift("error", "bias", now, 1.1, "off", now)
     with Store(config.state_dir) as store:
-        forecasts.save(store, forecast_tables.table(PLACE, now))
+        make_well(store, config, now)
         for name in ("farm", "other"):
             verification.save(store, name, now, [], [sensor, replace(bias, since=None)])
 

@@ -9,14 +9,12 @@ import pytest
 from forecaster.config import load_config
 from forecaster.core import sun
 from forecaster.core.calendar import to_seconds
-from forecaster.core.forecast import QUANTILES, write_csv
+from forecaster.core.forecast import QUANTILES
 from forecaster.ensemble import model
 from forecaster.ingest.read import ingest
-from forecaster.lifecycle.champion import Champions
 from forecaster.models import distribution
-from forecaster.pipeline.issue import issue
 from forecaster.store import database, outbox
-from tests.support.released import LAST_ISSUE, NEXT_ISSUE, SAMPLES
+from tests.support.released import NEXT_ISSUE, SAMPLES, issue_again_and_next
 
 
 def unpack(sample, folder):
@@ -32,20 +30,18 @@ def test_the_present_formats_have_a_sample():
 @pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.tar.xz")), ids=lambda path: path.name)
 def test_a_released_state_opens_whole(sample, tmp_path):
     unpack(sample, tmp_path)
-    config, written = load_config(tmp_path / "forecaster.toml"), io.StringIO()
-    [site] = config.sites
+    config = load_config(tmp_path / "forecaster.toml")
+    site = config.sites[0]
     with database.Store(config.state_dir) as store:
         assert len(outbox.waiting(store)) >= 2
         # The files are gone, so all that the forecast knows comes from the store.
-        assert ingest(store, site, NEXT_ISSUE).failed
-        kept, new = (issue(store, config, site, time, Champions()) for time in (LAST_ISSUE, NEXT_ISSUE))
-    assert (kept.new, new.new, new.forecasts["method"][0]) == (False, True, "ensemble")
-    write_csv(pd.concat([kept.forecasts, new.forecasts]), written)
-    ours, theirs = pd.read_csv(io.StringIO(written.getvalue())), pd.read_csv(tmp_path / "issued.csv")
+        assert all(ingest(store, each, NEXT_ISSUE).failed for each in config.sites)
+        ours = pd.read_csv(io.StringIO(issue_again_and_next(store, config)))
+    theirs = pd.read_csv(tmp_path / "issued.csv")
     # The first release let an hour's quantiles pass the top of the atmosphere, which has since been corrected.
     start, end = (to_seconds(pd.to_datetime(theirs[name])) for name in ("start", "end"))
     top, quantiles = sun.over(site.site, start, end).extraterrestrial.clip(5), list(QUANTILES)
-    impossible = (theirs["horizon"] == "hourly") & (theirs["q99"] > top)
+    impossible = (theirs["site"] == site.name) & (theirs["horizon"] == "hourly") & (theirs["q99"] > top)
     theirs.loc[impossible, quantiles] = theirs[quantiles].clip(upper=top, axis=0)[impossible]
     theirs.loc[impossible, "mean"] = distribution.mean(theirs.loc[impossible, quantiles].to_numpy())
     pd.testing.assert_frame_equal(ours, theirs, rtol=0.01, atol=0.15)

@@ -7,7 +7,7 @@ from forecaster.config.members import MEMBERS, SelectorName, TunerName
 from forecaster.config.training import TrainingSettings
 from forecaster.core.errors import ConfigError
 from forecaster.models.base import Options
-from forecaster.models.registry import REFERENCES, member_class
+from forecaster.models.registry import PRETRAINED, REFERENCES, member_class
 from forecaster.search.registry import OPTIMISERS
 from forecaster.search.space import point_at
 from forecaster.training.recipes import Design, check_recipes, recipe_for
@@ -62,6 +62,7 @@ def test_the_operators_recipe_comes_first_and_its_settings_are_not_tuned(tmp_pat
         ('member = "dnn"\ntuner = "bayes"', r"recipes\[1\].tuner: should be .*'tpe'"),
         ('member = "dnn"\n[[training.recipes]]\nmember = "dnn"', "two recipes for dnn"),
         ('member = "nwp"', "reference forecast"),
+        ('member = "pretrained"', "did you mean fine-tuned"),
         ('member = "dnn"\nsettings = { widht = 3 }', "dnn has no 'widht': use steps"),
         ('member = "dnn"\nsettings = { size_1 = 0 }', "size_1: should be a whole number"),
         ('member = "dnn"\nsettings = { size_1 = true }', "size_1: should be a whole number"),
@@ -75,7 +76,7 @@ def test_a_bad_recipe_is_explained(recipe, message, tmp_path):
         check_recipes(training(tmp_path, recipe))
 
 
-@pytest.mark.parametrize("member", [name for name in MEMBERS if name not in REFERENCES])
+@pytest.mark.parametrize("member", [name for name in MEMBERS if name not in (*REFERENCES, PRETRAINED)])
 def test_whatever_a_tuner_may_find_can_be_written_in_a_recipe(member):
     kind = member_class(member)
     for corner in (0, 1):
