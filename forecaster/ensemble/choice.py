@@ -28,6 +28,8 @@ _HALF_PRESUMED = 12
 _HALF_LOCAL = 190
 """The same beside the pretrained model. Their share rises with the cube, since until they have seen a year they are far
 worse than it in the season that follows."""
+_OUTCLASSED, _OUTCLASSED_AFTER = 1.1, 90
+"""The pretrained model has no presumed share once its loss is so many times the fine-tuned one's, for so many days."""
 _OWN_CLIMATE = 300
 """The days of validation from which a site's own references, and not the pretrained model, anchor days and months."""
 _FITTING_CONVINCES = (1.5, 6.0)
@@ -168,6 +170,8 @@ def _presumed(
     """Return the blend that suits hours as a rule. A few weeks of validation choose worse than this does."""
     learners = {name: loss for name, loss in losses.items() if name not in (*REFERENCES, PRETRAINED)}
     started = [name for name in (PRETRAINED, FINE_TUNED) if name in losses]
+    if len(started) > 1 and days >= _OUTCLASSED_AFTER and losses[PRETRAINED] > _OUTCLASSED * losses[FINE_TUNED]:
+        started.remove(PRETRAINED)
     anchor = dict.fromkeys(started, 1 / len(started)) if started else {}
     anchor = anchor or {fallback(group) if fallback(group) in losses else "climatology": 1.0}
     if not learners:

@@ -11,6 +11,7 @@ from forecaster.features.past import Past
 from forecaster.features.table import CLIMATE, Columns
 
 _DAYS = 90
+_SPANS = (1, 3, 12)
 _HIGH_SUN = 5 * DAYLIGHT
 _PRIOR_HOURS, _PRIOR_SLOPE, _PRIOR_VARIANCE = 30, 0.8, 0.05
 """The line from a weather model's index to the measured one starts from so many hours of a fair model; judgements."""
@@ -22,6 +23,31 @@ class Climate:
         clear = past.timeline.clear_sky[past.hour[:, None] + np.arange(-past.index.shape[1], 0)]
         self.hours = np.where(clear >= _HIGH_SUN, past.index, np.nan)
         self.errors = self._errors(view) if view else {}
+        self.lately = self._lately(view)
+
+    def _lately(self, view: NwpView | None) -> Columns:
+        """Describe the last hours against what is usual at their time of day, so that shade is not taken for cloud."""
+        past = self.past
+        hours, index = past.window_hours[:, -max(_SPANS) :], past.daylight_index[:, -max(_SPANS) :]
+
+        def at_their_time(by_hour: Floats) -> Floats:
+            return np.take_along_axis(by_hour, past.time_of_day(hours), axis=1)
+
+        site_clear = at_their_time(past.clear_index)
+        light = np.nan_to_num(site_clear) * past.timeline.clear_sky[hours]
+        departures = {
+            "clearness": nanops.ratio(index, site_clear).clip(0, 1.5),
+            "anomaly": index - at_their_time(nanops.mean(past.by_hour_of_day)),
+        }
+        if view:
+            ago = hours - past.hour[:, None] + BEHIND
+            error = np.where(ago >= 0, index - np.take_along_axis(view.index, ago.clip(0), axis=1), np.nan)
+            departures["error_anomaly"] = error - at_their_time(nanops.mean(past.by_hour_of_day - view.by_hour_of_day))
+        return {
+            f"{name}_{n}h": nanops.mean(values[:, -n:], light[:, -n:])
+            for name, values in departures.items()
+            for n in _SPANS
+        }
 
     def at_issue(self) -> Columns:
         past, hours = self.past, self.hours
@@ -39,7 +65,7 @@ class Climate:
         for name, values, levels in (("days", days, (0.1, 0.5, 0.9)), ("hours", hours, (0.1, 0.3, 0.5, 0.7, 0.9))):
             found = nanops.quantiles(values, *levels)
             columns |= {f"{name}_q{level:.0%}": each for level, each in zip(levels, found, strict=True)}
-        return _named(columns | self.errors)
+        return _named(columns | self.errors | self.lately)
 
     def _errors(self, view: NwpView) -> Columns:
         measured, modelled = self.hours + 0 * view.index[:, :BEHIND], view.index[:, :BEHIND] + 0 * self.hours
@@ -59,10 +85,19 @@ class Climate:
         }
 
     def at_hours(self, issue: Ints, ahead: Ints) -> Columns:
-        levels = (0.1, 0.3, 0.5, 0.7)
-        found = nanops.quantiles(self.past.by_hour_of_day, *levels)
-        pairs = zip(levels, found, strict=True)
-        return _named({f"same_hour_q{level:.0%}": each[issue, ahead % 24] for level, each in pairs})
+        levels, same, place = (0.1, 0.3, 0.5, 0.7), self.past.by_hour_of_day, (issue, ahead % 24)
+        found = zip(levels, nanops.quantiles(same, *levels), strict=True)
+        columns = {f"same_hour_q{level:.0%}": each[place] for level, each in found}
+        columns["persisted"] = self.past.clear_index[place] * self.lately["clearness_1h"][issue]
+        if view := self.view:
+            modelled = view.by_hour_of_day
+            usual = [nanops.mean(one + 0 * other)[place] for one, other in ((same, modelled), (modelled, same))]
+            index, slope = view.index_at(issue, ahead), self.errors["slope"][issue]
+            columns["modelled_for_the_hour"] = usual[0] + slope * (index - usual[1])
+            columns["modelled_to_scale"] = self.past.clear_index[place] * nanops.ratio(
+                index, view.clear_index()[place]
+            ).clip(0, 1.3)
+        return _named(columns)
 
     def at_periods(self, issue: Ints, modelled: Floats) -> Columns:
         """Give the weather models' index, as it is and along the line that has lately fitted it."""

@@ -20,6 +20,7 @@ from forecaster.features.timeline import NEVER, Timeline
 from forecaster.features.truth import lit_days
 from forecaster.models.pretrained.weights import matrix
 from forecaster.pretraining import weather_models
+from forecaster.pretraining.siting import Siting
 
 # The shares and spans below are judgements: every kind of farm is met often, and the usual one most.
 _ISSUES_EACH, _DAYS_EACH, _DAYS_IF_NEW = 250, 120, 30
@@ -116,19 +117,19 @@ def _as_another_farm(history: History, since: int, until: int, random: Generator
     if real is not None and sometimes(0.9):
         runs: Runs | None = real if sometimes(0.35) else weather_models.altered(real, history.site, random)
     else:
-        runs = weather_models.made_up(history, since, until, random) if sometimes(0.3) else None
+        runs = weather_models.made_up(history, since, until, random) if sometimes(0.4) else None
     kept, neighbours = 0.0 if sometimes(0.25) else 0.9, history.neighbours if sometimes(0.45) else ()
     share = random.uniform(0.15, 1.5)
     series = {
         step: {name: each for name, each in own.items() if name == "ghi" or sometimes(kept)}
         for step, own in history.series.items()
     }
-    if sometimes(0.3):
-        gain, eastward = random.uniform(0.7, 1.15), random.normal(0, 0.08)
+    if sometimes(0.45):
+        siting = Siting.drawn(random)
         for step, own in series.items():
             if ghi := own.get("ghi"):
-                east = sun.over(history.site, ghi.start, ghi.start + steps()[step].seconds).east
-                own["ghi"] = replace(ghi, value=ghi.value * gain * (1 + eastward * east))
+                sky = sun.over(history.site, ghi.start, ghi.start + steps()[step].seconds)
+                own["ghi"] = replace(ghi, value=siting.reading(ghi.value, sky))
     if sometimes(0.1):
         series = {step: own for step, own in series.items() if step not in (QUARTERS.name, PROVISIONAL.name)}
     history = replace(
