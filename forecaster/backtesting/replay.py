@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import structlog
 
-from forecaster.backtesting.ledger import Ledger
+from forecaster.backtesting.ledger import Ledger, release_freed_memory
 from forecaster.backtesting.report import Evidence, Modes
 from forecaster.config.training import Effort, TrainingSettings
 from forecaster.core.arrays import Floats, Times
@@ -144,6 +144,7 @@ class Run:
                 self.means.append((len(table), {name: means[table.index] for name, means in members.items()}))
                 self.ledger.add(table)
                 self.pending.append(table[table["cell"] >= 0])
+            release_freed_memory()
 
     def _learn(self, now: int) -> None:
         if self.pending and self.tracker.is_due(now):
