@@ -41,6 +41,9 @@ def run(data: Path, scorer: Path, out: Path, name: str) -> dict:
     if name in CASES:
         CASES[name](pd.read_csv(real / "observed.csv")).to_csv(given / "observed.csv", index=False)
     options = (*PROTOCOLS[real.name.partition("-")[0]], "--config", given / "site.toml", "--out", out)
+    if name == "meter-alone":
+        # Radiation then has no model of its own, so the meter's need not be a good one.
+        options += ("--effort", "quick", "--retrain-every", "never")
     subprocess.run([sys.executable, "-m", "forecaster", "backtest", *options], check=True, stdout=sys.stderr)
     if name == "meter-alone":
         # The scorer judges radiation at a site with no plant.

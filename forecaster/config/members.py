@@ -13,6 +13,7 @@ MEMBERS = {
     "network": "by_lead:Networks",
     "memd-network": "by_lead:ModeNetworks",
     "boosted-trees": "trees:BoostedTrees",
+    "mos": "mos:ModelOutputStatistics",
     "resnet-gru-lstm": "published.resnet:ResNetGruLstm",
     "cnn-svr": "published.cnn_svr:CnnSvr",
     "saelstm": "published.saelstm:SaeLstm",

@@ -21,7 +21,7 @@ _LEAST_DAYS_TO_JUDGE = 3
 _LEAST_WEIGHT = 0.035
 _CLOSE = 0.035
 """Members whose loss over a year is within this share of the best one's are taken to be as good."""
-_MOST_EVEN = 3
+_MOST_EVEN = 4
 """Of members that learn. Many that are each a little worse would outweigh the best."""
 _HALF_PRESUMED = 12
 """The days of validation with which members that learn are presumed to deserve half of an hour's weight."""

@@ -84,6 +84,11 @@ class Member(ABC):
         self.inputs: list[str] = []
         """The inputs read. Kept by name, so that a saved member outlives the adding of new ones."""
 
+    @classmethod
+    def suits(cls, features: Features) -> bool:
+        """Say whether it is worth fitting to these as a candidate."""
+        return True
+
     def fit(self, examples: Examples, options: Options) -> Self:
         """Learn one horizon's `outcome`, (row,), from those inputs that can be learnt. The seed fixes the result."""
         self.inputs = learnable(examples.features)

@@ -22,7 +22,7 @@ from forecaster.training.checkpoint import Checkpoint, digest, fingerprint
 from forecaster.training.recipes import Design, check_recipes, recipe_for
 from forecaster.training.tuning import search
 
-_STANDARD = (PRETRAINED, FINE_TUNED, "memd-network", "boosted-trees")
+_STANDARD = (PRETRAINED, FINE_TUNED, "memd-network", "boosted-trees", "mos")
 # The cheapest first, so that the time they leave goes to the dearest.
 _PUBLISHED = ("dnn", "dbn", "svr-goa", "cnn-svr", "saelstm", "resnet-gru-lstm")
 _ROSTER = {"quick": (PRETRAINED, FINE_TUNED), "standard": _STANDARD, "full": (*_STANDARD, "network", *_PUBLISHED)}
@@ -109,6 +109,8 @@ class MemberFitter:
 
     def _fit_candidates(self, names: Sequence[str], examples: Examples, progress: Progress) -> dict[str, Member]:
         horizon, fitted = examples.features.horizon.name, {}
+        suited = [name for name in self.recipes if name == self.alone or member_class(name).suits(examples.features)]
+        names = [name for name in names if name in suited]
         self._horizon_end = _after(_share_of_rest(examples.features.horizon, self.horizons), self._end)
         for place, name in enumerate(names):
             shown = part(progress, place / len(names), (place + 1) / len(names))
@@ -122,7 +124,7 @@ class MemberFitter:
                     self._designs[horizon, name] = found
                 shown(f"training {horizon} {name}", float(bool(self.recipes[name].tuner)))
                 fitted[name] = self._fit(name, examples, _CANDIDATE_WORK, _after(_CANDIDATE_TIME, self._horizon_end))
-        learners = [name for name in self.recipes if name not in (*REFERENCES, PRETRAINED)]
+        learners = [name for name in suited if name not in (*REFERENCES, PRETRAINED)]
         if learners and all(f"{horizon} {name}" in self._crashes for name in learners):
             causes = "; ".join(f"{name}: {self._crashes[f'{horizon} {name}']}" for name in learners)
             raise ForecasterError(f"every {horizon} member that learns has failed: {causes}")

@@ -74,6 +74,8 @@ def planted(in_window=False):
     modes = random.normal(size=(len(features), 8, 1, 1)).astype(np.float32)
     signal = modes[:, -1, 0, 0] if in_window else local[:, 2]
     target = (0.6 + 0.3 * np.tanh(signal) + 0.03 * random.normal(size=len(features))).astype(np.float32)
-    features = replace(features, period_inputs=local, period_names=("a", "b", "signal", "d"), modes=modes, window=each)
+    features = replace(
+        features, period_inputs=local, period_names=("a", "b", "nwp1:index", "d"), modes=modes, window=each
+    )
     rows = Examples(features, target)
     return rows.take(slice(1400)), rows.take(slice(1400, None))

@@ -56,7 +56,7 @@ def test_a_trial_that_fails_is_lost_and_one_out_of_time_is_not_counted():
 
 def test_boruta_ranks_the_planted_input_first():
     rows = planted()[0].take(slice(None, None, 5))
-    assert tuning.search(recipe("svr-goa", tuner="none"), rows, OPTIONS, Checkpoint()).selected[0] == "signal"
+    assert tuning.search(recipe("svr-goa", tuner="none"), rows, OPTIONS, Checkpoint()).selected[0] == "nwp1:index"
 
 
 def test_trials_on_a_dask_cluster_mend_a_bad_setting_as_local_ones_do(tmp_path):
