@@ -78,8 +78,11 @@ def test_any_logger_gives_quarter_hours_that_agree_with_their_hours(tmp_path, ev
     farm = site_with(tmp_path, logged(minutes, every, shift))
     table = farm.issue(NOW + 5 * MINUTE)
     assert_quarters_agree_with_hours(table)
-    hours, quarters = (table[(table["horizon"] == name) & (table["clear_sky"] > 300)] for name in ("hourly", "15min"))
-    assert (quarters["q95"] - quarters["q05"])[16:].mean() > (hours["q95"] - hours["q05"])[4:].mean()
+    lit = (
+        table.groupby(["horizon", table["start"] // HOUR])[["clear_sky", "q05", "q95"]].mean().query("clear_sky > 300")
+    )
+    width = lit["q95"] - lit["q05"]
+    assert (width["15min"] / width["hourly"]).min() > 1
 
     soon = farm.issue(NOW + 50 * MINUTE)
     assert soon["start"].tolist() == list(range(NOW + 3 * QUARTER, NOW + 19 * QUARTER, QUARTER))

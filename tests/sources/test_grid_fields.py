@@ -237,7 +237,7 @@ def test_checks_advice_on_a_netcdf_files_zone_can_be_followed(tmp_path, decoded)
     def warnings(**settings):
         sources = [{"kind": "netcdf", "path": tmp_path / "a.nc", "averaging": "interval", **settings}]
         config = Config.model_validate({"state_dir": tmp_path, "sites": [asdict(place) | {"sources": sources}]})
-        return [result.text for result in check_all(config, config.sites, RUN) if result.outcome != "ok"]
+        return [result.text for result in check_all(config, config.sites, RUN) if result.outcome not in ("ok", "next")]
 
     assert 'set the source\'s `timezone` to "America/Bogota"' in warnings()[0]
     assert warnings(timezone="America/Bogota") == []
