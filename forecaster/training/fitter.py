@@ -26,7 +26,7 @@ _STANDARD = (PRETRAINED, FINE_TUNED, "memd-network", "boosted-trees", "mos")
 # The cheapest first, so that the time they leave goes to the dearest.
 _PUBLISHED = ("dnn", "dbn", "svr-goa", "cnn-svr", "saelstm", "resnet-gru-lstm")
 _ROSTER = {"quick": (PRETRAINED, FINE_TUNED), "standard": _STANDARD, "full": (*_STANDARD, "network", *_PUBLISHED)}
-_WORK = {"quick": 0.4, "standard": 1.0, "full": 1.0}
+_WORK = {"quick": 0.3, "standard": 1.0, "full": 1.0}
 _CANDIDATE_WORK = 0.5
 _LEAST_DAYS_TO_FIT = 10
 """Of one horizon's first part. With fewer days, or months, only the reference forecasts are fitted."""

@@ -33,7 +33,7 @@ from forecaster.training.fitter import MemberFitter
 from forecaster.training.split import Split
 
 _RETUNE_AFTER = 365 * DAY
-_MOST_ISSUES = {"quick": 9_000, "standard": MOST_ISSUES, "full": MOST_ISSUES}
+_MOST_ISSUES = {"quick": 7_000, "standard": MOST_ISSUES, "full": MOST_ISSUES}
 """Successive hours say much the same, so a quick retrain loses little by skipping some."""
 _LOCAL_AT_A_PLANT = 0.5
 """The pretrained model has seen no plant, yet beat the local members at two of five in docs/plant.md before their test
