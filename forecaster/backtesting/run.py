@@ -10,6 +10,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from forecaster.backtesting.ledger import release_freed_memory
 from forecaster.backtesting.replay import Replay, replay
 from forecaster.backtesting.report import Evidence, write_report
 from forecaster.config import Config, SiteSettings
@@ -119,6 +120,7 @@ def write_results(folder: Path, results: Iterator[Evidence], sites: Sequence[Sit
             if power and site.plant:
                 table = evidence.power.forecasts if evidence.power else power_forecasts(site, evidence.forecasts)
                 write_csv(table, power, header=not power.tell())
+            release_freed_memory()
             own = folder / models_folder(folder, site.name).name if len(sites) > 1 else folder
             of_power = write_report(own / "power", evidence.power) if evidence.power else None
             scores[site.name] = write_report(own, evidence, of_power)

@@ -33,7 +33,8 @@ def public(forecasts: pd.DataFrame) -> pd.DataFrame:
     from forecaster.core.calendar import to_datetimes
 
     times = {name: to_datetimes(forecasts[name].to_numpy()) for name in TIMES}
-    return forecasts[list(COLUMNS)].reset_index(drop=True).assign(**times)
+    table = forecasts[list(COLUMNS)].reset_index(drop=True).assign(**times)
+    return table.astype(dict.fromkeys(table.select_dtypes("category"), "str"))
 
 
 def write_csv(forecasts: pd.DataFrame, file: TextIO, *, header: bool = True) -> None:

@@ -3,6 +3,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from forecaster.backtesting.ledger import release_freed_memory
 from forecaster.backtesting.report import figures
 from forecaster.backtesting.report.cases import Cases, gather
 from forecaster.backtesting.report.evidence import Evidence
@@ -39,6 +40,7 @@ def write_report(folder: Path, evidence: Evidence, power: Scores | None = None) 
     """
     present = set(evidence.forecasts["horizon"].unique())
     cases = {name: gather(evidence, horizon) for name, horizon in HORIZONS.items() if name in present}
+    release_freed_memory()
     scores = score(evidence, cases)
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "scores.json").write_text(json.dumps(scores, indent=1, allow_nan=False) + "\n", "utf-8")
