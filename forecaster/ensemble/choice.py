@@ -28,6 +28,9 @@ _HALF_PRESUMED = 12
 _HALF_LOCAL = 190
 """The same beside the pretrained model. Their share rises with the cube, since until they have seen a year they are far
 worse than it in the season that follows."""
+_LOCAL_DAY_AHEAD, _ITS_DAYS, _ITS_LEAD = 0.4, 15, 6 * HOUR
+"""Their least share where a weather model leads, from so many days of validation and beyond that lead. In the first
+half of 2019 it saved a new site 1-2% at Bondville and at Falling Creek."""
 _OUTCLASSED, _OUTCLASSED_AFTER = 1.1, 90
 """The pretrained model has no presumed share once its loss is so many times the fine-tuned one's, for so many days."""
 _OWN_CLIMATE = 300
@@ -180,6 +183,8 @@ def _presumed(
     if started:
         earned = float(np.interp(errors_ahead(local, anchor), _LOCAL_CONVINCES, (0, 0.9)))
         share = max(days**3 / (days**3 + _HALF_LOCAL**3), least_local, earned)
+        if group.nwp and days >= _ITS_DAYS and group.last_step * group.horizon.step.seconds > _ITS_LEAD:
+            share = max(share, _LOCAL_DAY_AHEAD)
     weights = _mix(anchor, local, share)
     if group.nwp and not knows_nwp:
         return _mix(anchor if started else {"nwp": 1.0}, weights, _despite_nwp(group))

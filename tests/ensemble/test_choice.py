@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -58,6 +60,31 @@ def test_without_evidence_members_get_more_of_an_hour_the_longer_the_record(feat
     alike = dict.fromkeys(("climatology", "persistence", "a", "b"), around(np.full(len(features), 0.7), 0.15))
     weights = choose(Examples(features, target), alike)[TOMORROW.number].weights
     assert weights == pytest.approx({"persistence": 1 - share, "a": share / 2, "b": share / 2})
+
+
+@pytest.mark.parametrize(
+    ("days", "group", "share"),
+    [(30, Group(3, True, True), 0.4), (10, Group(3, True, True), 0), (30, Group(1, True, True), 0), (30, TOMORROW, 0)],
+)
+def test_beside_the_pretrained_model_a_new_sites_members_start_where_a_weather_model_leads(
+    features, days, group, share
+):
+    features = features.take(features.periods.start < FIRST + days * DAY)
+    flat = np.full(len(features), 0.7)
+    features = replace(features, periods=replace(features.periods, nwp=flat if group.nwp else flat * np.nan))
+    target = np.random.default_rng(0).normal(0.7, 0.15, len(features))
+    alike = dict.fromkeys(("climatology", "pretrained", "own"), around(flat, 0.15))
+    assert choose(Examples(features, target), alike)[group.number].weights.get("own", 0) == pytest.approx(share)
+
+
+@pytest.mark.parametrize(("days", "kept"), [(60, True), (120, False)])
+def test_the_pretrained_model_loses_its_share_once_fine_tuning_has_long_outclassed_it(features, days, kept):
+    features = features.take(features.periods.start < FIRST + days * DAY)
+    # Only one day tells the two apart, which is too little evidence for weights that are fitted.
+    target, flat = np.random.default_rng(0).normal(0.7, 0.02, len(features)), np.full(len(features), 0.7)
+    off = np.where(features.periods.start // DAY == FIRST // DAY + 5, 0.0, flat)
+    given = {"climatology": around(flat, 0.3), "pretrained": around(off, 0.02), "fine-tuned": around(flat, 0.02)}
+    assert ("pretrained" in choose(Examples(features, target), given)[TOMORROW.number].weights) == kept
 
 
 @pytest.mark.parametrize(("deviation", "widened"), [(0.01, False), (0.2, True)])
