@@ -39,6 +39,14 @@ _API = [f"/api/v1/{product}.{form}" for product in ("forecast", "power") for for
 _QUERIES = ("", "?site=chicago", "?site=nowhere", "?horizon=hourly", "?horizon=daily", "?misspelt=1")
 _ROUTES = ["/", "/?site=chicago", "/?page=1", "/healthz", "/readyz", "/metrics"]
 _ROUTES += [path + query for path in _API for query in _QUERIES]
+_ROUTES += [
+    f"{path}?site=metered&{query}" for path in _API for query in ("horizon=15min", f"at={iso(NEXT_ISSUE + 590)}")
+]
+_ROUTES += [
+    f"/api/v1/schedule.{form}?site=metered{query}"
+    for form in ("json", "csv", "xlsx")
+    for query in ("", "&day=tomorrow&step=30min&unit=MWh&values=mean,q10&backdated=true")
+]
 _KEYED_BY_NAME = (".horizons", ".groups", ".references", ".members", ".seasons")
 """JSON objects whose values all have one shape."""
 _KEYED_BY_DATA = (".checksums", ".methods", ".description.members", ".description.inputs")
@@ -212,6 +220,12 @@ def _farm(folder, influxdb):
         text += f'sources = [{{ kind = "table", path = "{name}.csv", label = "end" }}]\n'
     text += '[[sites.neighbours]]\nname = "west"\nlatitude = 40.05\nlongitude = -88.7\n'
     text += 'sources = [{ kind = "table", path = "new.csv", label = "end" }]\n'
+    ghi = measurements(NEXT_ISSUE, 3, parts=4)
+    rows = "".join(f"{iso(end)},{value},{value / 10}\n" for end, value in ghi.items())
+    (folder / "metered.csv").write_text(f"time,ghi,ac_power\n{rows}")
+    text += "[[sites]]\n" + "".join(f"{key} = {json.dumps(v)}\n" for key, v in ({"name": "metered"} | PLACE).items())
+    text += 'resolution = "15min"\nplant = { dc_kw = 120, ac_kw = 100, tilt = 0 }\n'
+    text += 'sources = [{ kind = "table", path = "metered.csv", label = "end" }]\n'
     text += '[schedule]\ningest_wait = "30m"\n'
     path.write_text(text + '[http]\nlisten = "127.0.0.1:0"\n[retrain]\nautomatic = false\n')
     return SimpleNamespace(folder=folder, path=path)
@@ -220,8 +234,9 @@ def _farm(folder, influxdb):
 def _served(farm, influxdb):
     def settled():
         ran = [daemon.metric("job_last_run_successful", site="new", task=task) for task in ("verify", "retrain")]
+        ran += [daemon.metric("job_last_run_successful", site="metered", task="verify")]
         ran += [daemon.metric("job_last_run_successful", task=task) for task in ("train", "deliver")]
-        waiting = [daemon.metric("outbox_waiting_points", site=site) for site in ("chicago", "old", "new")]
+        waiting = [daemon.metric("outbox_waiting_points", site=site) for site in ("chicago", "old", "new", "metered")]
         return None not in ran and not any(waiting)
 
     with Daemon(farm, at=NEXT_ISSUE + 10 * _MINUTE) as daemon:
