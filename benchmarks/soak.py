@@ -148,7 +148,7 @@ class Soak:
             self.memory.append(resident_mb())
             if mark == self.hours[0]:
                 self.first_size = self.store_mb()
-            if (mark - self.hours[0]) % (10 * DAY) == 0:
+            if (mark - self.hours[0]) % (len(self.hours) // 36 * HOUR) == 0:
                 print(f"{iso(hour)}  {self.memory[-1]:.0f} MB", file=sys.__stderr__, flush=True)
         self.now += HOUR
         self.jobs.deliver()

@@ -1,16 +1,7 @@
 """Gather a long backtest's rows without ever holding them twice."""
 
-import ctypes
-import sys
-
 import numpy as np
 import pandas as pd
-
-
-def release_freed_memory() -> None:
-    """glibc keeps the gaps that growing columns leave behind: 400 MB over a year of quarter hours."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
 
 
 class Ledger:

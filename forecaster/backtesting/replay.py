@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import structlog
 
-from forecaster.backtesting.ledger import Ledger, release_freed_memory
+from forecaster.backtesting.ledger import Ledger
 from forecaster.backtesting.report import Evidence, Modes
 from forecaster.config.training import Effort, TrainingSettings
 from forecaster.core.arrays import Floats, Times
@@ -18,6 +18,7 @@ from forecaster.core.calendar import local_day
 from forecaster.core.clock import DAY, HOUR, hour_mark, iso
 from forecaster.core.executors import Executor
 from forecaster.core.history import History
+from forecaster.core.memory import release_freed_memory
 from forecaster.core.progress import Progress, part, silent
 from forecaster.core.step import HOURS
 from forecaster.core.target import Target

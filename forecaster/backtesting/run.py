@@ -10,7 +10,6 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from forecaster.backtesting.ledger import release_freed_memory
 from forecaster.backtesting.replay import Replay, replay
 from forecaster.backtesting.report import Evidence, write_report
 from forecaster.config import Config, SiteSettings
@@ -24,6 +23,7 @@ from forecaster.core.errors import InputError
 from forecaster.core.executors import open_executor
 from forecaster.core.forecast import write_csv
 from forecaster.core.history import History
+from forecaster.core.memory import release_freed_memory
 from forecaster.core.progress import Progress, part, silent
 from forecaster.core.step import HOURS, Step
 from forecaster.ingest.history import load_history

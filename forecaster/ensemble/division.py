@@ -17,7 +17,7 @@ from forecaster.models import distribution
 
 _WIDER, _WIDER_AT_FIRST = 0.08, 0.16
 """A quarter hour's normal scores are wider than its hour's by the first share, and by the second over the lead in
-hours. They give 90% coverage in 2023 at the three quarter-hour sites of docs/accuracy.md."""
+hours. They were set on 2023 at the quarter-hour sites of docs/accuracy.md, which gives their coverage."""
 _STEEPEST = 0.3
 """The most by which the trend from hour to hour changes a part's share; a judgement."""
 _LOW, _HIGH = LEVELS.index(0.05), LEVELS.index(0.95)

@@ -12,6 +12,7 @@ import structlog
 from forecaster.config import Config, SiteSettings
 from forecaster.core.clock import DAY, HOUR, hour_mark
 from forecaster.core.horizon import QUARTER_HOURLY, horizons_at
+from forecaster.core.memory import release_freed_memory
 from forecaster.core.step import DAYS, HOURS
 from forecaster.core.target import GHI, Target
 from forecaster.core.verification import Drift
@@ -41,6 +42,7 @@ def verify(store: Store, config: Config, site: SiteSettings, now: int) -> bool:
     # Radiation last: its record says that the day's work is done.
     for target in reversed(live_targets(store, site)):
         _assess(store, config, site, target, now)
+    release_freed_memory()
     return True
 
 

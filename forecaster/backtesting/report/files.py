@@ -3,7 +3,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from forecaster.backtesting.ledger import release_freed_memory
 from forecaster.backtesting.report import figures
 from forecaster.backtesting.report.cases import Cases, gather
 from forecaster.backtesting.report.evidence import Evidence
@@ -11,6 +10,7 @@ from forecaster.backtesting.report.scoring import SEASONS, Scores, score
 from forecaster.charts.fans import local
 from forecaster.charts.templates import environment
 from forecaster.core.horizon import HORIZONS, steps
+from forecaster.core.memory import release_freed_memory
 from forecaster.pipeline.performance import LEAST_SCORED_DAYS
 from forecaster.plant.target import Power
 
