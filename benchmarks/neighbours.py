@@ -26,6 +26,7 @@ from forecaster.core import sun
 from forecaster.core.calendar import day_start
 from forecaster.core.clock import DAY, HOUR, parse_time
 from forecaster.core.history import Series
+from forecaster.core.horizon import HOURLY
 from forecaster.core.logs import configure_logging
 from forecaster.daemon.jobs import Jobs
 from forecaster.monitoring import drift_neighbours, drift_sensor, live
@@ -58,10 +59,10 @@ def show(name, model, history, at):
     times = np.arange(at, at + 365 * DAY, HOUR)
     run = Run(history, model, times[::24])
     run.issue(times)
-    end = at + 368 * DAY
-    rows = live.outcomes(run.forecasts(), history, end)
-    scores = [score for score in live.scores(rows, end) if score.horizon == "hourly"]
-    print(f"| {name} |", " | ".join(f"{score.crps:.2f} ({score.coverage:.1%})" for score in scores), "|", flush=True)
+    rows = live.finest(live.outcomes(run.forecasts(), history, at + 368 * DAY))
+    rows = rows.assign(covered=rows["observed"].between(rows["q05"], rows["q95"]))
+    means = rows.groupby(HOURLY.lead_group(rows["step"].to_numpy()))[["crps", "covered"]].mean()
+    print(f"| {name} |", " | ".join(f"{crps:.2f} ({100 * share:.1f})" for crps, share in means.values), "|", flush=True)
 
 
 def skill(history, at):
