@@ -118,7 +118,7 @@ def _choose_one(
     knows_nwp: bool,
     least_local: float,
 ) -> Choice:
-    """`days` is the length of the whole validation, of which `examples` are one group's."""
+    """`days` counts the days, or months, of the whole validation, of which `examples` are one group's."""
     periods = examples.features.periods
     scale = periods.scale * examples.features.per_watt
 
@@ -140,7 +140,8 @@ def _choose_one(
 
     # Weights fitted to one period follow its weather: an even blend is left only as far as the evidence goes.
     intraday = group.horizon.step.intraday
-    own = min(days / _OWN_CLIMATE, 1.0) if PRETRAINED in losses else 1.0
+    spanned = days * max(group.horizon.step.seconds / DAY, 1)
+    own = min(spanned / _OWN_CLIMATE, 1.0) if PRETRAINED in losses else 1.0
     if intraday:
         presumed = _presumed(losses, group, days, knows_nwp, least_local, lambda *blends: evidence(*blends)[1])
     else:

@@ -87,6 +87,14 @@ def test_the_pretrained_model_loses_its_share_once_fine_tuning_has_long_outclass
     assert ("pretrained" in choose(Examples(features, target), given)[TOMORROW.number].weights) == kept
 
 
+def test_after_a_year_of_validation_months_rest_on_the_sites_own_climate():
+    until = FIRST + 400 * DAY
+    times = IssueTimes.at(np.arange(FIRST, until, 3 * DAY))
+    rows = examples(history(400, nwp=False), FeatureSpec(), times, [MONTHLY], until)[MONTHLY]
+    given = {"climatology": around(rows.outcome, 0.05), "pretrained": around(rows.outcome + 0.05, 0.05)}
+    assert [choice.weights for choice in choose(rows, given).values()] == [{"climatology": 1}] * 2
+
+
 @pytest.mark.parametrize(("deviation", "widened"), [(0.01, False), (0.2, True)])
 def test_a_few_months_may_widen_intervals_but_never_narrow_them(deviation, widened):
     until = FIRST + 400 * DAY
