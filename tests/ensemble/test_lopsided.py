@@ -111,7 +111,7 @@ def test_an_hourly_sensor_that_comes_later_changes_no_earlier_issue(whole):
     before = issued(Model(CHICAGO), daily_only, days=4)
     after = issued(Model(CHICAGO), replacing(daily_only, hourly=sensor, daily_only=False), days=4)
     early = f"issued <= {UNTIL + 2 * DAY}"
-    assert before.query(early).equals(after.query(early))
+    assert before.query(early).astype(object).equals(after.query(early).astype(object))
     assert "hourly" in set(after["horizon"])
 
 
