@@ -29,7 +29,11 @@ from forecaster.core.history import Series
 from forecaster.core.horizon import HOURLY
 from forecaster.core.logs import configure_logging
 from forecaster.daemon.jobs import Jobs
+from forecaster.ingest.history import load_history
+from forecaster.lifecycle.challenge import Challenge, run_challenge
 from forecaster.monitoring import drift_neighbours, drift_sensor, live
+from forecaster.store import registry
+from forecaster.store.database import Store
 from forecaster.training import train as training
 
 
@@ -119,8 +123,11 @@ def cycle(file, at, hours=24):
         now, seconds = at, {False: [], True: []}
         with Jobs(load_config(Path(name) / "site.toml"), lambda: now) as jobs:
             jobs.ingest()
-            jobs.retrain()
-            jobs.wait_for_training()
+            with Store(jobs.config.state_dir) as store:
+                # A model of 200 days may be no better than the pretrained one, but is what is to be timed.
+                history = load_history(store, jobs.config.sites[0])
+                made = run_challenge(Challenge(history, at, TrainingSettings(), "standard", None, None))
+                registry.add(store, site.name, made.manifest, made.files, at, "promoted", "to be timed")
             for hour in range(hours):
                 now, read_before = at + (hour + 1) * HOUR + 300, bool(hour % 2)
                 for number, (copy, rows) in reversed(list(enumerate(rest.items()))):
